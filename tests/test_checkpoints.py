@@ -9,7 +9,7 @@ from scipy import optimize
 import vineda
 from helpers import DATA, run_script
 from vineda import benchmarks, minimize
-from vineda._fingerprint import fingerprint
+from vineda._storage.fingerprint import fingerprint
 
 BOX = [(-5, 5)] * 3
 

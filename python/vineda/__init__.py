@@ -14,7 +14,7 @@ from vineda._optimize.minimize import maximize, minimize
 from vineda._optimize.optimizer import Optimizer
 from vineda._optimize.result import Result
 from vineda._optimize.scipy_method import scipy_method
-from vineda._threads import get_num_threads, set_num_threads
+from vineda._support.threads import get_num_threads, set_num_threads
 
 __all__ = [
     "CVEDA",

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda import _checks
-from vineda._checks import Array
+from vineda._support import checks
+from vineda._support.checks import Array
 
 __all__ = [
     "ALL",
@@ -63,7 +63,7 @@ class Benchmark:
         return self.optimum + (1e-6 if self.sense == "min" else -1e-6)
 
     def __call__(self, x: ArrayLike) -> Any:
-        points = _checks.floats("x", x)
+        points = checks.floats("x", x)
         if points.ndim not in (1, 2) or not points.shape[-1]:
             raise ValueError(f"x must have shape (d,) or (n, d); got {points.shape}")
         return self._formula(points)

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from vineda._extras import require
+from vineda._support.extras import require
 
 
 def as_json(value: object) -> str:

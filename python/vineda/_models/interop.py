@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from vineda._checks import brief
-from vineda._extras import require
 from vineda._models.pair import Fields
+from vineda._support.checks import brief
+from vineda._support.extras import require
 
 Trees: TypeAlias = list[list[tuple[int, int, Fields]]]
 

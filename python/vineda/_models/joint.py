@@ -6,10 +6,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda import _checks, _core, _text
-from vineda._bounds import Bounds
-from vineda._checks import Array, Seed
-from vineda._documents import Content
+from vineda import _core
 from vineda._models import variables
 from vineda._models.margins import (
     MARGINS,
@@ -28,13 +25,17 @@ from vineda._models.storage import Stored
 from vineda._models.variables import Given, Names
 from vineda._models.vine import Vine
 from vineda._models.vine_fit import VineSettings
+from vineda._storage.documents import Content
+from vineda._support import checks, layout
+from vineda._support.bounds import Bounds
+from vineda._support.checks import Array, Seed
 
 CopulaSettings: TypeAlias = str | VineSettings
 COPULAS: dict[str, type[Vine | NormalCopula]] = {"Vine": Vine, "NormalCopula": NormalCopula}
 
 
 def copula_settings(copula: str, vine_options: dict[str, Any]) -> CopulaSettings:
-    _checks.choice("copula", copula, ("product", "normal", "c", "d", "r"))
+    checks.choice("copula", copula, ("product", "normal", "c", "d", "r"))
     if copula in ("c", "d", "r"):
         return VineSettings(copula, **vine_options)
     if vine_options:
@@ -46,7 +47,7 @@ def check_size(copula: CopulaSettings, rows: int, dim: int) -> None:
     if isinstance(copula, VineSettings):
         copula.check_size(rows, dim)
     elif copula == "normal":
-        _checks.room_for(8 * dim * dim, f"a normal copula on {dim:,} variables", "use a short vine")
+        checks.room_for(8 * dim * dim, f"a normal copula on {dim:,} variables", "use a short vine")
 
 
 def fit_copula(
@@ -92,9 +93,9 @@ class JointModel(Stored):
 
     def __init__(self, margins: Margins, copula: Vine | NormalCopula) -> None:
         if not isinstance(copula, Vine | NormalCopula):
-            raise TypeError(f"copula must be a Vine or NormalCopula; got {_checks.brief(copula)}")
+            raise TypeError(f"copula must be a Vine or NormalCopula; got {checks.brief(copula)}")
         if not hasattr(margins, "ppf"):
-            raise TypeError(f"margins must have a ppf method; got {_checks.brief(margins)}")
+            raise TypeError(f"margins must have a ppf method; got {checks.brief(margins)}")
         if getattr(margins, "dim", copula.dim) != copula.dim:
             raise ValueError(f"margins must have the copula's {copula.dim} variables")
         self._margins, self._copula = margins, copula
@@ -126,7 +127,7 @@ class JointModel(Stored):
             As in `Vine.fit`.
         """
         settings, fit_margins = copula_settings(copula, vine_options), margin_fitter(margins)
-        data, rng = variables.data_table("x", x, _checks.finite), _checks.generator(seed)
+        data, rng = variables.data_table("x", x, checks.finite), checks.generator(seed)
         lower, upper = limits(bounds, data.shape[1])
         check_inside("x", data, lower, upper)
         fitted = fit_margins(data, lower, upper)
@@ -155,7 +156,7 @@ class JointModel(Stored):
     def sample(self, n: int, seed: Seed = None, *, given: Given | None = None) -> Array:
         """Draw ``n`` rows, as `Vine.sample` does. ``given`` holds raw values."""
         n = variables.sample_size(n, self.dim)
-        known = variables.conditions(given, n, _checks.finite, self.dim, self.names)
+        known = variables.conditions(given, n, checks.finite, self.dim, self.names)
         if not known:
             return self._margins.ppf(self.copula.sample(n, seed))
         x = self._margins.ppf(np.full((n, self.dim), 0.5))
@@ -167,7 +168,7 @@ class JointModel(Stored):
 
     def logpdf(self, x: ArrayLike) -> Array:
         """Return the log-density of one point, or of each row."""
-        rows = variables.rows_of("x", x, _checks.finite, self.dim, self.names)
+        rows = variables.rows_of("x", x, checks.finite, self.dim, self.names)
         margins: Array = self.margins.logpdf(rows).sum(axis=-1)
         return margins + self.copula.logpdf(self.margins.cdf(rows))
 
@@ -204,4 +205,6 @@ class JointModel(Stored):
             [label, *(f"{values[k]:.6g}" for values in columns.values())]
             for k, label in enumerate(variables.labels(self.names, self.dim))
         ]
-        return f"{self._margins!r}\n{_text.table([['variable', *columns], *rows])}\n\n{self.copula}"
+        return (
+            f"{self._margins!r}\n{layout.table([['variable', *columns], *rows])}\n\n{self.copula}"
+        )

@@ -9,12 +9,13 @@ from typing import ClassVar, Protocol, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda import _checks, _core
-from vineda._bounds import Bounds, read_bounds
-from vineda._checks import Array
-from vineda._documents import Content
+from vineda import _core
 from vineda._models import variables
 from vineda._models.storage import Stored
+from vineda._storage.documents import Content
+from vineda._support import checks
+from vineda._support.bounds import Bounds, read_bounds
+from vineda._support.checks import Array
 
 
 class Margins(Protocol):
@@ -78,7 +79,7 @@ class TruncatedMargins(Stored):
 
     def cdf(self, x: ArrayLike) -> Array:
         """Return each variable's CDF, for one point or each row."""
-        rows = variables.rows_of("x", x, _checks.finite, self.dim)
+        rows = variables.rows_of("x", x, checks.finite, self.dim)
         return self._truncated_cdf(np.atleast_2d(rows)).reshape(rows.shape)
 
     def _truncated_cdf(self, x: Array) -> Array:
@@ -87,7 +88,7 @@ class TruncatedMargins(Stored):
 
     def ppf(self, u: ArrayLike) -> Array:
         """Return each variable's quantile, for one point or each row."""
-        rows = variables.rows_of("u", u, _checks.probabilities, self.dim)
+        rows = variables.rows_of("u", u, checks.probabilities, self.dim)
         if not self._is_bounded:
             return self._ppf(np.atleast_2d(rows)).reshape(rows.shape)
         x = self._ppf(np.atleast_2d(self._kept[0] + rows * self._kept[1]))
@@ -95,7 +96,7 @@ class TruncatedMargins(Stored):
 
     def logpdf(self, x: ArrayLike) -> Array:
         """Return each variable's log-density. A point mass gives 0 at its value."""
-        rows = variables.rows_of("x", x, _checks.finite, self.dim)
+        rows = variables.rows_of("x", x, checks.finite, self.dim)
         table = np.atleast_2d(rows)
         value = self._ppf(np.full((1, self.dim), 0.5))
         at_point = np.where(table == value, 0.0, -np.inf)
@@ -126,7 +127,7 @@ def check_inside(name: str, x: Array, lower: Array, upper: Array) -> None:
 
 
 def _scales(name: str, values: ArrayLike, dim: int) -> Array:
-    scale = _checks.within(name, _checks.floats(name, values), 0, 1e301, "it must not be negative")
+    scale = checks.within(name, checks.floats(name, values), 0, 1e301, "it must not be negative")
     if scale.shape != (dim,):
         raise ValueError(f"{name} must have one value per variable, {dim}; got shape {scale.shape}")
     return scale.copy()
@@ -150,7 +151,7 @@ class NormalMargins(TruncatedMargins):
     kind = "normal"
 
     def __init__(self, mean: ArrayLike, sd: ArrayLike, bounds: Bounds | None = None) -> None:
-        self._mean = _checks.finite("mean", mean).copy()
+        self._mean = checks.finite("mean", mean).copy()
         if self._mean.ndim != 1 or not self._mean.size:
             raise ValueError(f"mean must be a vector; got shape {self._mean.shape}")
         self._set(_scales("sd", sd, len(self._mean)), *limits(bounds, len(self._mean)))
@@ -229,7 +230,7 @@ class KernelMargins(TruncatedMargins):
     def __init__(
         self, x: ArrayLike, bandwidth: ArrayLike | None = None, bounds: Bounds | None = None
     ) -> None:
-        data = variables.data_table("x", x, _checks.finite).copy()
+        data = variables.data_table("x", x, checks.finite).copy()
         lower, upper = limits(bounds, data.shape[1])
         check_inside("x", data, lower, upper)
         scale = None if bandwidth is None else _scales("bandwidth", bandwidth, data.shape[1])
@@ -238,7 +239,7 @@ class KernelMargins(TruncatedMargins):
         self._build(data, scale, lower, upper)
 
     def _build(self, x: Array, scale: Array | None, lower: Array, upper: Array) -> None:
-        _checks.room_for(6 * x.size, "a kernel estimate of x", "use fewer rows")
+        checks.room_for(6 * x.size, "a kernel estimate of x", "use fewer rows")
         self._set(np.array(_core.silverman(x)) if scale is None else scale, lower, upper)
         self._x, self._tables = x, _core.KernelTables(x, self._scale.tolist())
 
@@ -282,5 +283,5 @@ MARGINS: dict[str, type[NormalMargins | KernelMargins]] = {
 def margin_fitter(margins: str | FitMargins) -> FitMargins:
     if callable(margins):
         return margins
-    _checks.choice("margins", margins, MARGINS)
+    checks.choice("margins", margins, MARGINS)
     return MARGINS[margins]._fit

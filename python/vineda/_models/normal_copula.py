@@ -6,14 +6,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda import _checks, _core, _text
-from vineda._checks import Array, Seed
-from vineda._documents import Content
+from vineda import _core
 from vineda._models import variables
 from vineda._models.pair import PairCopula
 from vineda._models.storage import Stored
 from vineda._models.variables import Given, Names
 from vineda._models.vine import Vine
+from vineda._storage.documents import Content
+from vineda._support import checks, layout
+from vineda._support.checks import Array, Seed
 
 
 def _repaired(matrix: Array) -> tuple[Array, Array]:
@@ -53,7 +54,7 @@ class NormalCopula(Stored):
     """
 
     def __init__(self, correlation: ArrayLike, names: Sequence[str] | None = None) -> None:
-        matrix = variables.data_table("correlation", correlation, _checks.finite).copy()
+        matrix = variables.data_table("correlation", correlation, checks.finite).copy()
         is_square = matrix.shape[0] == matrix.shape[1]
         if (
             not is_square
@@ -92,7 +93,7 @@ class NormalCopula(Stored):
 
     def logpdf(self, u: ArrayLike) -> Array:
         """Return the log-density of one point, or of each row."""
-        rows = variables.rows_of("u", u, _checks.probabilities, self.dim, self.names)
+        rows = variables.rows_of("u", u, checks.probabilities, self.dim, self.names)
         z = _core.normal_quantile(np.atleast_2d(rows)).T
         white = np.linalg.solve(self._factor, z)
         result: Array = (z * z - white * white).sum(axis=0) / 2 - np.log(
@@ -103,8 +104,8 @@ class NormalCopula(Stored):
     def sample(self, n: int, seed: Seed = None, *, given: Given | None = None) -> Array:
         """Draw ``n`` rows, as `Vine.sample` does. Any variables can be ``given``."""
         n = variables.sample_size(n, self.dim)
-        known = variables.conditions(given, n, _checks.probabilities, self.dim, self.names)
-        z = _checks.generator(seed).standard_normal((n, self.dim)) @ self._factor.T
+        known = variables.conditions(given, n, checks.probabilities, self.dim, self.names)
+        z = checks.generator(seed).standard_normal((n, self.dim)) @ self._factor.T
         if not known:
             return _core.normal_cdf(z)
         # Shifting a free draw along the regression on the known variables conditions it exactly.
@@ -152,4 +153,4 @@ class NormalCopula(Stored):
             [label[i], *(f"{value: .3f}" for value in row)]
             for i, row in enumerate(self._correlation)
         ]
-        return f"{self!r}\n{_text.table([['correlation', *(f' {k}' for k in label)], *rows])}"
+        return f"{self!r}\n{layout.table([['correlation', *(f' {k}' for k in label)], *rows])}"

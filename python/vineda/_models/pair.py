@@ -5,19 +5,20 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda import _checks, _core
-from vineda._checks import Array, Seed
-from vineda._documents import Content
+from vineda import _core
 from vineda._models.storage import Stored
 from vineda._models.variables import sample_size
+from vineda._storage.documents import Content
+from vineda._support import checks
+from vineda._support.checks import Array, Seed
 
 Fields: TypeAlias = tuple[str, float, float | None, int]
 
 
 def _family(family: object, rotation: object) -> tuple[str, int]:
     if not isinstance(family, str):
-        raise TypeError(f"family must be a name such as 'normal'; got {_checks.brief(family)}")
-    return family, _checks.integer("rotation", rotation, 0, 270)
+        raise TypeError(f"family must be a name such as 'normal'; got {checks.brief(family)}")
+    return family, checks.integer("rotation", rotation, 0, 270)
 
 
 class PairCopula(Stored):
@@ -52,15 +53,15 @@ class PairCopula(Stored):
         family, rotation = _family(family, rotation)
         if parameter is None and family == "product":
             parameter = 0.0
-        df = None if df is None else _checks.real("df", df)
-        self._fields: Fields = (family, _checks.real("parameter", parameter), df, rotation)
+        df = None if df is None else checks.real("df", df)
+        self._fields: Fields = (family, checks.real("parameter", parameter), df, rotation)
         self._kernel = _core.PairKernel(self._fields)
 
     @classmethod
     def from_tau(cls, family: str, tau: float, df: float | None = None, rotation: int = 0) -> Self:
         """Return the copula with this Kendall's τ, which is negative at 90° and 270°."""
         family, rotation = _family(family, rotation)
-        parameter = _core.parameter_from_tau(family, _checks.real("tau", tau, -1, 1), rotation)
+        parameter = _core.parameter_from_tau(family, checks.real("tau", tau, -1, 1), rotation)
         return cls(family, parameter, df, rotation)
 
     @property
@@ -110,11 +111,11 @@ class PairCopula(Stored):
 
     def sample(self, n: int, seed: Seed = None) -> Array:
         """Draw ``n`` rows (u, v)."""
-        p, v = _checks.generator(seed).random((2, sample_size(n, 2)))
+        p, v = checks.generator(seed).random((2, sample_size(n, 2)))
         return np.column_stack([self.h_inverse(p, v), v])
 
     def _evaluate(self, function: str, name: str, first: ArrayLike, second: ArrayLike) -> Array:
-        a, b = _checks.probabilities(name, first), _checks.probabilities("v", second)
+        a, b = checks.probabilities(name, first), checks.probabilities("v", second)
         if a.shape != b.shape:
             try:
                 a, b = np.broadcast_arrays(a, b)

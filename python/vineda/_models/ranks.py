@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda import _checks, _core
-from vineda._checks import Array
+from vineda import _core
+from vineda._support import checks
+from vineda._support.checks import Array
 
 
 class IndependenceResult(NamedTuple):
@@ -17,8 +18,8 @@ class IndependenceResult(NamedTuple):
 
 
 def _rankable(name: str, value: object) -> Array:
-    array = _checks.within(name, _checks.floats(name, value), -np.inf, np.inf, "")
-    _checks.room_for(8 * array.size, f"ranking {name}", "use fewer rows")
+    array = checks.within(name, checks.floats(name, value), -np.inf, np.inf, "")
+    checks.room_for(8 * array.size, f"ranking {name}", "use fewer rows")
     return array
 
 

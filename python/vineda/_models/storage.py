@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
-from vineda._documents import Content, FilePath, Format, as_path
+from vineda._storage.documents import Content, FilePath, Format, as_path
 
 MODEL_FILE = Format("vineda-model", version=1, max_bytes=128 << 20)
 

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda import _checks
-from vineda._checks import Array
+from vineda._support import checks
+from vineda._support.checks import Array
 
 Names: TypeAlias = tuple[str, ...] | None
 Given: TypeAlias = Mapping[Any, ArrayLike]
@@ -23,9 +23,9 @@ def names_of(data: object) -> Names:
 def check_names(names: object, dim: int) -> Names:
     if names is None:
         return None
-    texts = tuple(map(str, _checks.items("names", names, "strings")))
+    texts = tuple(map(str, checks.items("names", names, "strings")))
     if len(texts) != dim or len(set(texts)) != dim:
-        raise ValueError(f"names must be {dim} different column names; got {_checks.brief(texts)}")
+        raise ValueError(f"names must be {dim} different column names; got {checks.brief(texts)}")
     return texts
 
 
@@ -57,9 +57,9 @@ def rows_of(name: str, data: object, check: Check, dim: int, names: Names = None
 def positions(name: str, variables: object, dim: int, names: Names) -> list[int]:
     """The positions of different variables."""
     found = []
-    for variable in _checks.items(name, variables, "variables"):
+    for variable in checks.items(name, variables, "variables"):
         if not isinstance(variable, str):
-            found.append(_checks.integer(f"a variable in {name}", variable, 0, dim - 1))
+            found.append(checks.integer(f"a variable in {name}", variable, 0, dim - 1))
         elif names and variable in names:
             found.append(names.index(variable))
         else:
@@ -67,13 +67,13 @@ def positions(name: str, variables: object, dim: int, names: Names) -> list[int]
                 f"{name} has {variable!r}; use a position or a name from {names or ()}"
             )
     if len(set(found)) != len(found):
-        raise ValueError(f"{name} must not repeat a variable; got {_checks.brief(found)}")
+        raise ValueError(f"{name} must not repeat a variable; got {checks.brief(found)}")
     return found
 
 
 def sample_size(n: object, dim: int) -> int:
-    count = _checks.integer("n", n, 0)
-    _checks.room_for(4 * count * dim, f"a sample of n={count:,}", "draw it in parts")
+    count = checks.integer("n", n, 0)
+    checks.room_for(4 * count * dim, f"a sample of n={count:,}", "draw it in parts")
     return count
 
 
@@ -82,7 +82,7 @@ def conditions(given: object, n: int, check: Check, dim: int, names: Names) -> d
     if given is None:
         return {}
     if not isinstance(given, Mapping):
-        raise TypeError(f"given must map variables to values; got {_checks.brief(given)}")
+        raise TypeError(f"given must map variables to values; got {checks.brief(given)}")
     columns = {}
     for index, key in zip(positions("given", list(given), dim, names), given, strict=True):
         values = check(f"given[{key!r}]", given[key])

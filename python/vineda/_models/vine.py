@@ -8,14 +8,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda import _checks, _core, _text
-from vineda._checks import Array, Seed
-from vineda._documents import Content
+from vineda import _core
 from vineda._models import interop, variables
 from vineda._models.pair import Fields, PairCopula
 from vineda._models.storage import Stored
 from vineda._models.variables import Given, Names
 from vineda._models.vine_fit import MAX_EDGES, PAPER_FAMILIES, Families, Order, VineSettings
+from vineda._storage.documents import Content
+from vineda._support import checks, layout
+from vineda._support.checks import Array, Seed
 
 
 class Edge(NamedTuple):
@@ -67,10 +68,8 @@ class Vine(Stored):
         names: Sequence[str] | None = None,
         order: Sequence[int | str] | None = None,
     ) -> None:
-        levels = [
-            _checks.items("a tree", t, "edges") for t in _checks.items("trees", trees, "trees")
-        ]
-        dim = _checks.integer(
+        levels = [checks.items("a tree", t, "edges") for t in checks.items("trees", trees, "trees")]
+        dim = checks.integer(
             "dim", len(levels[0]) + 1 if dim is None and levels else dim, 1, MAX_EDGES
         )
         checked = variables.check_names(names, dim)
@@ -132,8 +131,8 @@ class Vine(Stored):
             For ``order="random"``.
         """
         settings = VineSettings(structure, families, truncation, max_trees, order, alpha, criterion)
-        data, names = variables.data_table("u", u, _checks.probabilities), variables.names_of(u)
-        return cls._of(settings.fit(data, _checks.generator(seed), first, names), names)
+        data, names = variables.data_table("u", u, checks.probabilities), variables.names_of(u)
+        return cls._of(settings.fit(data, checks.generator(seed), first, names), names)
 
     @property
     def dim(self) -> int:
@@ -202,9 +201,9 @@ class Vine(Stored):
             let these variables come first; see ``first`` in `fit`.
         """
         n = variables.sample_size(n, self.dim)
-        known = variables.conditions(given, n, _checks.probabilities, self.dim, self.names)
+        known = variables.conditions(given, n, checks.probabilities, self.dim, self.names)
         kernel = self._starting_with(list(known)) if known else self._kernel
-        w = _checks.generator(seed).random((n, self.dim))
+        w = checks.generator(seed).random((n, self.dim))
         for index, values in known.items():
             w[:, index] = values
         return kernel.transform(w, len(known), False)
@@ -219,7 +218,7 @@ class Vine(Stored):
         return cls._of(_core.VineKernel(*interop.from_vinecop(vinecop)))
 
     def _rows(self, name: str, data: ArrayLike) -> Array:
-        return variables.rows_of(name, data, _checks.probabilities, self.dim, self.names)
+        return variables.rows_of(name, data, checks.probabilities, self.dim, self.names)
 
     def _starting_with(self, known: list[int]) -> _core.VineKernel:
         kernel = self._kernel.reordered(sorted(self.order, key=lambda k: k not in known))
@@ -258,7 +257,7 @@ class Vine(Stored):
                 parameter = "" if copula.family == "product" else f"{copula.parameter:.4g}"
                 df, tau = f"{copula.df:.3g}" if copula.df else "", f"{copula.tau:.3f}"
                 rows.append([str(number), edge._label(label), copula._label(), parameter, df, tau])
-        return f"{self!r}\n{_text.table(rows)}" if self.trees else repr(self)
+        return f"{self!r}\n{layout.table(rows)}" if self.trees else repr(self)
 
 
 def _read_edge(edge: object, dim: int, names: Names) -> tuple[int, int, Fields]:
@@ -266,4 +265,4 @@ def _read_edge(edge: object, dim: int, names: Names) -> tuple[int, int, Fields]:
         case (first, second, PairCopula() as copula) | Edge(first, second, PairCopula() as copula):
             i, j = variables.positions("an edge", (first, second), dim, names)
             return i, j, copula._fields
-    raise TypeError(f"an edge must be (first, second, PairCopula); got {_checks.brief(edge)}")
+    raise TypeError(f"an edge must be (first, second, PairCopula); got {checks.brief(edge)}")

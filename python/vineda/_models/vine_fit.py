@@ -7,9 +7,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vineda import _checks, _core
-from vineda._checks import Array
+from vineda import _core
 from vineda._models.variables import Names, positions
+from vineda._support import checks
+from vineda._support.checks import Array
 
 Families: TypeAlias = Sequence[str | tuple[str, int]]
 Order: TypeAlias = str | Sequence[int | str]
@@ -31,8 +32,8 @@ def _family(entry: object) -> str | tuple[str, int]:
         case str():
             return entry
         case (str() as name, rotation):
-            return name, _checks.integer("a rotation in families", rotation, 0, 270)
-    raise TypeError(f"families must hold names or (name, rotation); got {_checks.brief(entry)}")
+            return name, checks.integer("a rotation in families", rotation, 0, 270)
+    raise TypeError(f"families must hold names or (name, rotation); got {checks.brief(entry)}")
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,11 @@ class VineSettings:
     criterion: str = "cvm"
 
     def __post_init__(self) -> None:
-        _checks.choice("structure", self.structure, ("c", "d", "r"))
-        _checks.choice("truncation", self.truncation, ("aic", "bic", None))
-        _checks.choice("criterion", self.criterion, ("cvm", "aic"))
+        checks.choice("structure", self.structure, ("c", "d", "r"))
+        checks.choice("truncation", self.truncation, ("aic", "bic", None))
+        checks.choice("criterion", self.criterion, ("cvm", "aic"))
         listed = [self.families] if isinstance(self.families, str) else self.families
-        families = tuple(map(_family, _checks.items("families", listed, "family names")))
+        families = tuple(map(_family, checks.items("families", listed, "family names")))
         if not families:
             raise ValueError("families must name at least one family, such as ['normal']")
         object.__setattr__(self, "families", families)
@@ -60,15 +61,13 @@ class VineSettings:
             _core.check_families(self._candidates())
         except ValueError as error:
             raise ValueError(f"in families, {error}") from None
-        object.__setattr__(self, "alpha", _checks.real("alpha", self.alpha, 0, 1))
+        object.__setattr__(self, "alpha", checks.real("alpha", self.alpha, 0, 1))
         if self.max_trees is not None:
-            object.__setattr__(self, "max_trees", _checks.integer("max_trees", self.max_trees, 0))
+            object.__setattr__(self, "max_trees", checks.integer("max_trees", self.max_trees, 0))
         if isinstance(self.order, str):
-            _checks.choice("order", self.order, ("greedy", "random"))
+            checks.choice("order", self.order, ("greedy", "random"))
         else:
-            object.__setattr__(
-                self, "order", tuple(_checks.items("order", self.order, "variables"))
-            )
+            object.__setattr__(self, "order", tuple(checks.items("order", self.order, "variables")))
 
     def _candidates(self) -> list[tuple[str, int | None]]:
         return [(entry, None) if isinstance(entry, str) else entry for entry in self.families]
@@ -96,7 +95,7 @@ class VineSettings:
                 f"{MAX_COMPARED_VARIABLES:,}; use a C- or D-vine with a random or given order"
             )
         floats = rows * (12 * dim + 40) + 150 * edges + compares * dim * dim / 2
-        _checks.room_for(floats, f"a vine on {rows:,} × {dim:,} values", "use fewer rows or trees")
+        checks.room_for(floats, f"a vine on {rows:,} × {dim:,} values", "use fewer rows or trees")
 
     def fit(
         self, u: Array, rng: np.random.Generator, first: object = (), names: Names = None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vineda._documents import Content, Format
+from vineda._storage.documents import Content, Format
 
 CHECKPOINT_FILE = Format("vineda-checkpoint", version=1, max_bytes=1 << 30)
 

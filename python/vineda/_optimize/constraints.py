@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vineda import _checks
-from vineda._checks import Array
 from vineda._optimize.population import Population
+from vineda._support import checks
+from vineda._support.checks import Array
 
 # No sampled point meets an equality exactly.
 EQUALITY_TOLERANCE = 1e-6
@@ -31,7 +31,7 @@ class Constraint(NamedTuple):
             values = points if self.matrix is None else points @ self.matrix.T
         else:
             results = [self.function(point, *self.args) for point in points.copy()]
-            values = _checks.floats("the result of constraints", results).reshape(len(points), -1)
+            values = checks.floats("the result of constraints", results).reshape(len(points), -1)
         if len(self.lower) not in (1, values.shape[1]):
             raise ValueError(
                 f"constraints gave {values.shape[1]} values for {len(self.lower)} limits"
@@ -63,23 +63,23 @@ def read_constraints(constraints: object, dim: int) -> list[Constraint]:
 
 def _read(name: str, constraint: Any, dim: int) -> Constraint:
     if isinstance(constraint, Mapping):
-        _checks.choice(f"{name}['type']", constraint.get("type"), ("eq", "ineq"))
-        _checks.function(f"{name}['fun']", constraint.get("fun"))
+        checks.choice(f"{name}['type']", constraint.get("type"), ("eq", "ineq"))
+        checks.function(f"{name}['fun']", constraint.get("fun"))
         limits = _limits(name, 0.0, 0.0 if constraint["type"] == "eq" else np.inf)
         return Constraint(*limits, None, constraint["fun"], tuple(constraint.get("args", ())))
     if not (hasattr(constraint, "lb") and hasattr(constraint, "ub")):
         raise TypeError(
             f"{name} must be SciPy's LinearConstraint, NonlinearConstraint or Bounds; "
-            f"got {_checks.brief(constraint)}"
+            f"got {checks.brief(constraint)}"
         )
     limits = _limits(name, constraint.lb, constraint.ub)
     if hasattr(constraint, "fun"):
-        _checks.function(f"{name}.fun", constraint.fun)
+        checks.function(f"{name}.fun", constraint.fun)
         return Constraint(*limits, None, constraint.fun)
     if not hasattr(constraint, "A"):
         return Constraint(*limits)
     dense = constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A
-    matrix = np.atleast_2d(_checks.finite(f"{name}.A", dense))
+    matrix = np.atleast_2d(checks.finite(f"{name}.A", dense))
     if matrix.shape[1] != dim:
         raise ValueError(
             f"{name}.A must have {dim} columns, one per variable; got {matrix.shape[1]}"
@@ -89,7 +89,7 @@ def _read(name: str, constraint: Any, dim: int) -> Constraint:
 
 def _limits(name: str, low: object, high: object) -> tuple[Array, Array]:
     lower, upper = np.broadcast_arrays(
-        _checks.floats(name, low).ravel(), _checks.floats(name, high).ravel()
+        checks.floats(name, low).ravel(), checks.floats(name, high).ravel()
     )
     if not (lower <= upper).all():
         raise ValueError(f"{name} must have lb <= ub, and no NaN")

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from vineda import _checks, _progress
-from vineda._checks import Array
-from vineda._fingerprint import fingerprint
+from vineda._evaluation.objective import Evaluate, Objective, Workers, evaluator
 from vineda._optimize import checkpoint
-from vineda._optimize.objective import Evaluate, Objective, Workers, evaluator
 from vineda._optimize.optimizer import Optimizer
 from vineda._optimize.parts.learning import drawn
 from vineda._optimize.population import Population
 from vineda._optimize.result import Result
+from vineda._storage.fingerprint import fingerprint
+from vineda._support import bars, checks
+from vineda._support.checks import Array
 
 
 class _OutOfBudget(Exception):
@@ -38,7 +38,7 @@ class Driver(Optimizer):
         try:
             with (
                 evaluator(objective, workers) as evaluate,
-                _progress.bar(progress, self._limits.max_evals, "evals", self._nfev) as advance,
+                bars.bar(progress, self._limits.max_evals, "evals", self._nfev) as advance,
             ):
                 while not self._stop:
                     self._advance(self._improved(self._evaluated(self.ask(), evaluate), evaluate))
@@ -73,7 +73,7 @@ class Driver(Optimizer):
             return new
 
         def counted(trials: Array) -> Array:
-            rows = np.atleast_2d(_checks.floats("the points of local_search", trials))
+            rows = np.atleast_2d(checks.floats("the points of local_search", trials))
             rows = self._space.repair(drawn("local_search", rows, len(rows), self._space.dim))
             values: list[float] = []
             if allowed := min(len(rows), self._remaining()):
@@ -88,7 +88,7 @@ class Driver(Optimizer):
             )
         except _OutOfBudget:
             return new
-        values = _checks.floats("the values of local_search", values).ravel()
+        values = checks.floats("the values of local_search", values).ravel()
         return self._rank(
             self._space.repair(drawn("local_search", points, len(values), self._space.dim)), values
         )

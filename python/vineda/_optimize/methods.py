@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import ClassVar, TypeAlias
 
-from vineda import _checks
-from vineda._checks import Array
 from vineda._models import joint
 from vineda._models.margins import FitMargins
 from vineda._models.vine_fit import PAPER_FAMILIES, Families, Order
@@ -17,6 +15,8 @@ from vineda._optimize.parts.restarts import Restarts
 from vineda._optimize.parts.seeding import Seeding, uniform
 from vineda._optimize.parts.selection import Selection, Truncation
 from vineda._optimize.parts.stopping import Collapse, Stopping
+from vineda._support import checks
+from vineda._support.checks import Array
 
 LocalSearch: TypeAlias = Callable[[Array, Array, Callable[[Array], Array]], tuple[Array, Array]]
 MAX_POPULATION = 100_000_000
@@ -70,23 +70,23 @@ class EDA:
 
     def __post_init__(self) -> None:
         if self.population is not None:
-            size = _checks.integer("population", self.population, 2, MAX_POPULATION)
+            size = checks.integer("population", self.population, 2, MAX_POPULATION)
             object.__setattr__(self, "population", size)
         rules = [self.stopping] if callable(self.stopping) else self.stopping
-        object.__setattr__(self, "stopping", tuple(_checks.items("stopping", rules, "rules")))
+        object.__setattr__(self, "stopping", tuple(checks.items("stopping", rules, "rules")))
         for rule in self.stopping:
-            _checks.function("each rule in stopping", rule)
+            checks.function("each rule in stopping", rule)
         for name in ("model", "seeding", "selection", "replacement", "local_search"):
             part = getattr(self, name)
             if isinstance(part, type) and (name != "model" or part in (Memory, Refit)):
                 raise TypeError(f"{name} must be an instance: write {part.__name__}()")
             if (name, type(part)) not in (("model", Memory), ("local_search", type(None))):
-                _checks.function(name, part)
+                checks.function(name, part)
         if not isinstance(self.restarts, Restarts | None):
             raise TypeError(
-                f"restarts must be Restarts() or None; got {_checks.brief(self.restarts)}"
+                f"restarts must be Restarts() or None; got {checks.brief(self.restarts)}"
             )
-        _checks.flag("probe_bounds", self.probe_bounds)
+        checks.flag("probe_bounds", self.probe_bounds)
 
     def _size(self, dim: int) -> int:
         """The population, once it is clear that the run fits the limits."""
@@ -95,11 +95,11 @@ class EDA:
         if isinstance(self.model, Memory):
             size = self.population or 2 * int(2.25 + 1.5 * math.log(dim))
             remedy = 'use method="umda" or a short vine'
-            _checks.room_for(24 * dim * dim, f"a full model of {dim:,} variables", remedy)
+            checks.room_for(24 * dim * dim, f"a full model of {dim:,} variables", remedy)
         elif isinstance(self.model, Refit):
             joint.check_size(self.model.copula, 1, dim)
         what = f"a population of {size:,} in {dim:,} variables"
-        _checks.room_for(size * (14 * dim + 20), what, "set a smaller population")
+        checks.room_for(size * (14 * dim + 20), what, "set a smaller population")
         return size
 
     def __repr__(self) -> str:
@@ -215,5 +215,5 @@ def read_method(method: object) -> EDA:
         return METHODS[method.lower()]
     raise (ValueError if isinstance(method, str) else TypeError)(
         f"method must be one of {', '.join(map(repr, METHODS))}, or an object such as "
-        f"vineda.UMDA(); got {_checks.brief(method)}"
+        f"vineda.UMDA(); got {checks.brief(method)}"
     )

@@ -6,14 +6,14 @@ from typing import Any, ParamSpec
 
 from numpy.typing import ArrayLike
 
-from vineda import _checks
-from vineda._bounds import Bounds
-from vineda._checks import Seed
-from vineda._documents import FilePath, as_path
+from vineda._evaluation.objective import Objective, Workers
 from vineda._optimize.driver import Driver
 from vineda._optimize.methods import EDA
-from vineda._optimize.objective import Objective, Workers
 from vineda._optimize.result import Result
+from vineda._storage.documents import FilePath, as_path
+from vineda._support import checks
+from vineda._support.bounds import Bounds
+from vineda._support.checks import Seed
 
 P = ParamSpec("P")
 
@@ -128,12 +128,12 @@ def _optimize(
     checkpoint: FilePath | None,
     **settings: Any,
 ) -> Result:
-    _checks.function("fun", fun)
+    checks.function("fun", fun)
     if callback is not None:
-        _checks.function("callback", callback)
+        checks.function("callback", callback)
     extra = args if isinstance(args, tuple) else (args,)
-    objective = Objective(fun, extra, _checks.flag("vectorized", vectorized))
-    driver, progress = Driver(sense=sense, **settings), _checks.flag("progress", progress)
+    objective = Objective(fun, extra, checks.flag("vectorized", vectorized))
+    driver, progress = Driver(sense=sense, **settings), checks.flag("progress", progress)
     if checkpoint is None:
         return driver.run(objective, workers, callback, progress, save=lambda: None)
     save = driver.resume(as_path("checkpoint", checkpoint), objective, settings["seed"])

@@ -8,10 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda import _checks
-from vineda._bounds import Bounds
-from vineda._checks import Array, Seed
-from vineda._fingerprint import fingerprint
 from vineda._optimize.constraints import read_constraints
 from vineda._optimize.methods import EDA, read_method
 from vineda._optimize.parts.stopping import MESSAGES, Collapse, Limits, Status
@@ -19,6 +15,10 @@ from vineda._optimize.population import Population
 from vineda._optimize.result import History, Result
 from vineda._optimize.searches import Searches
 from vineda._optimize.space import make_space
+from vineda._storage.fingerprint import fingerprint
+from vineda._support import checks
+from vineda._support.bounds import Bounds
+from vineda._support.checks import Array, Seed
 
 # Without a budget, these many evaluations per variable end the search for a first finite value,
 # and any run.
@@ -69,21 +69,21 @@ class Optimizer:
         target: float | None = None,
         sense: str = "min",
     ) -> None:
-        _checks.choice("sense", sense, ("min", "max"))
+        checks.choice("sense", sense, ("min", "max"))
         self._sign = 1.0 if sense == "min" else -1.0
-        self._method, self._rng = read_method(method), _checks.generator(seed)
+        self._method, self._rng = read_method(method), checks.generator(seed)
         if self._method.local_search and not self._runs_local_search:
             raise ValueError("local_search needs minimize; here, improve the points before tell")
         space, self._x0 = make_space(bounds, init_bounds, x0, integrality)
         self._constraints = read_constraints(constraints, space.dim)
         self._space = replace(space, has_equality=any(c.has_equality for c in self._constraints))
         self._limits = Limits(
-            None if target is None else self._sign * _checks.real("target", target),
-            None if max_evals is None else _checks.integer("max_evals", max_evals, 1),
+            None if target is None else self._sign * checks.real("target", target),
+            None if max_evals is None else checks.integer("max_evals", max_evals, 1),
             None
             if max_generations is None
-            else _checks.integer("max_generations", max_generations, 1),
-            None if max_time is None else _checks.real("max_time", max_time, 0),
+            else checks.integer("max_generations", max_generations, 1),
+            None if max_time is None else checks.real("max_time", max_time, 0),
         )
         self._searches = Searches(self._method, self._space, has_target=target is not None)
         self._nfev = self._nit = 0
@@ -101,8 +101,8 @@ class Optimizer:
         search = self._searches.current
         count = search.plan.size
         if n is not None:
-            count = _checks.integer("n", n, 1)
-            _checks.room_for(6 * count * self._space.dim, f"n={count:,} points", "ask for fewer")
+            count = checks.integer("n", n, 1)
+            checks.room_for(6 * count * self._space.dim, f"n={count:,} points", "ask for fewer")
         given = self._x0[self._nfev :]
         count = min(max(count, len(given)) if n is None else count, self._remaining())
         if len(given) >= count:
@@ -117,7 +117,7 @@ class Optimizer:
 
         Short batches count at once, and add up to half a population before the model changes.
         """
-        rows, numbers = self._space.read_points("points", points), _checks.floats("values", values)
+        rows, numbers = self._space.read_points("points", points), checks.floats("values", values)
         if numbers.size != len(rows) or numbers.squeeze().ndim > 1:
             raise ValueError(
                 f"values must hold {len(rows)} numbers, one per point; got shape {numbers.shape}"

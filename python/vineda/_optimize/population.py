@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from vineda._checks import Array
+from vineda._support.checks import Array
 
 
 class Population(NamedTuple):

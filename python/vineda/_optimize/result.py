@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from vineda._checks import Array
+from vineda._support.checks import Array
 
 Record: TypeAlias = tuple[int, int, float, float]
 HISTORY_TYPE = np.dtype([("nit", "i8"), ("nfev", "i8"), ("fun", "f8"), ("median", "f8")])

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from vineda._checks import Array
 from vineda._optimize.constraints import relaxed
 from vineda._optimize.convergence import Convergence
 from vineda._optimize.methods import EDA
@@ -16,6 +15,7 @@ from vineda._optimize.parts.redraw import Redrawer
 from vineda._optimize.parts.restarts import Plan
 from vineda._optimize.population import Population
 from vineda._optimize.space import Space
+from vineda._support.checks import Array
 
 
 class Search:

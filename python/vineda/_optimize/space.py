@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vineda import _checks
-from vineda._bounds import LARGEST, Bounds, read_bounds
-from vineda._checks import Array
 from vineda._models.margins import check_inside
+from vineda._support import checks
+from vineda._support.bounds import LARGEST, Bounds, read_bounds
+from vineda._support.checks import Array
 
 # An integer owns the reals that round to it, so that the ends of its range get a fair share.
 ROUNDING_REACH = 0.499
@@ -64,7 +64,7 @@ class Space:
 
     def read_points(self, name: str, points: ArrayLike) -> Array:
         """One or many of the caller's points, as rows."""
-        rows = _checks.finite(name, points)
+        rows = checks.finite(name, points)
         if rows.ndim not in (1, 2) or rows.shape[-1] != self.dim:
             raise ValueError(
                 f"{name} must have shape (n, {self.dim}) or ({self.dim},); got {rows.shape}"
@@ -80,7 +80,7 @@ def make_space(
     integrality: ArrayLike | None,
 ) -> tuple[Space, Array]:
     """The space and the rows of ``x0``."""
-    start = None if x0 is None else np.atleast_2d(_checks.finite("x0", x0))
+    start = None if x0 is None else np.atleast_2d(checks.finite("x0", x0))
     if start is not None and (start.ndim != 2 or not start.size):
         raise ValueError(f"x0 must be one point or an (n, d) array; got shape {start.shape}")
     sizes = [
@@ -148,7 +148,7 @@ def _first_box(lower: Array, upper: Array, start: Array | None) -> tuple[Array, 
 
 
 def _integer_columns(integrality: ArrayLike | None, dim: int) -> NDArray[np.intp]:
-    flags = _checks.floats("integrality", False if integrality is None else integrality)
+    flags = checks.floats("integrality", False if integrality is None else integrality)
     if flags.shape not in ((), (dim,)) or not ((flags == 0) | (flags == 1)).all():
         raise ValueError(f"integrality must be one True or False for each of {dim} variables")
     return np.flatnonzero(np.broadcast_to(flags, dim))

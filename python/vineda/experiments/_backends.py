@@ -9,8 +9,10 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
-from vineda import _checks, _core, _processes
-from vineda._extras import require
+from vineda import _core
+from vineda._evaluation import processes
+from vineda._support import checks
+from vineda._support.extras import require
 from vineda.experiments._runs import Cell, Run
 
 Submit: TypeAlias = Callable[[list[int]], Future[list[Run]]]
@@ -32,7 +34,7 @@ class Backend(NamedTuple):
 
 @contextmanager
 def backend(workers: int, client: Any) -> Iterator[Backend]:
-    count = _processes.worker_count(workers)
+    count = processes.worker_count(workers)
     with ExitStack() as stack:
         if isinstance(client, str):
             client = stack.enter_context(
@@ -41,7 +43,7 @@ def backend(workers: int, client: Any) -> Iterator[Backend]:
         if client is not None:
             if not hasattr(client, "get_executor"):
                 raise TypeError(
-                    f"client must be a Dask Client or an address; got {_checks.brief(client)}"
+                    f"client must be a Dask Client or an address; got {checks.brief(client)}"
                 )
             submit = partial(client.get_executor(pure=False).submit, _perform)
             yield Backend(
@@ -50,7 +52,7 @@ def backend(workers: int, client: Any) -> Iterator[Backend]:
                 can_cancel=True,
             )
         elif count > 1:
-            pool = stack.enter_context(_processes.pool(count, pickle.dumps(_perform)))
+            pool = stack.enter_context(processes.pool(count, pickle.dumps(_perform)))
             yield Backend(_remote(pool), lambda: 2 * count)
         else:
             yield Backend(lambda cell: partial(_here, cell), lambda: 1, is_remote=False)
@@ -64,7 +66,7 @@ def _here(cell: Cell, runs: list[int]) -> Future[list[Run]]:
 
 def _remote(submit: Callable[[Any], Future[list[Run]]]) -> Callable[[Cell], Submit]:
     def prepare(cell: Cell) -> Submit:
-        packed = _processes.packed(cell, f"{cell.algorithm_name!r} on {cell.problem_name!r}")
+        packed = processes.packed(cell, f"{cell.algorithm_name!r} on {cell.problem_name!r}")
         return lambda runs: submit(_Task(packed, runs, _this_process()))
 
     return prepare

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from vineda import _checks
 from vineda._optimize.methods import EDA, MAX_POPULATION, read_method
+from vineda._support import checks
 from vineda.experiments._problem import Problem
 from vineda.experiments._results import Results
 from vineda.experiments._runs import Cell
@@ -95,16 +95,16 @@ def critical_population(
     method, posed = replace(read_method(algorithm), population=None), read_problem(problem)
     if posed.target is None:
         raise ValueError("problem must have a target, which tells success from failure")
-    runs = _checks.integer("runs", runs, 1, MAX_RUNS)
+    runs = checks.integer("runs", runs, 1, MAX_RUNS)
     bisection = Bisection(
         runs,
-        _checks.integer("successes", runs if successes is None else successes, 1, runs),
-        _checks.integer("start", start, 2),
-        _checks.integer("cap", cap, 2, MAX_POPULATION),
-        _checks.real("tolerance", tolerance, 0, 1),
+        checks.integer("successes", runs if successes is None else successes, 1, runs),
+        checks.integer("start", start, 2),
+        checks.integer("cap", cap, 2, MAX_POPULATION),
+        checks.real("tolerance", tolerance, 0, 1),
     )
     cell = Cell(
-        default_name(method), default_name(posed), method, posed, _checks.integer("seed", seed, 0)
+        default_name(method), default_name(posed), method, posed, checks.integer("seed", seed, 0)
     )
     with runner(**options) as study:
         return bisection.search(study, cell)

@@ -6,12 +6,13 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from vineda import _checks, benchmarks
-from vineda._bounds import Bounds
+from vineda import benchmarks
 from vineda._optimize.driver import Driver
 from vineda._optimize.methods import EDA
 from vineda._optimize.minimize import maximize, minimize
 from vineda._optimize.result import Result
+from vineda._support import checks
+from vineda._support.bounds import Bounds
 
 PAPER_BUDGET = 500_000
 
@@ -46,10 +47,10 @@ class Problem:
     optimum: float | None = None
 
     def __post_init__(self) -> None:
-        _checks.function("fun", self.fun)
-        _checks.flag("vectorized", self.vectorized)
+        checks.function("fun", self.fun)
+        checks.flag("vectorized", self.vectorized)
         if self.optimum is not None:
-            _checks.real("optimum", self.optimum)
+            checks.real("optimum", self.optimum)
         self._check("umda")
 
     @classmethod
@@ -61,10 +62,10 @@ class Problem:
         Its interval places the first population only, the target is 1e-6 from the optimum, and
         the budget is 500,000 evaluations. ``changes`` replace any of the arguments above.
         """
-        _checks.choice("name", name, benchmarks.ALL)
+        checks.choice("name", name, benchmarks.ALL)
         fun = benchmarks.ALL[name]
         interval = fun.asymmetric_interval if asymmetric else fun.interval
-        box = [interval] * _checks.integer("dim", dim, 1, 1_000_000)
+        box = [interval] * checks.integer("dim", dim, 1, 1_000_000)
         problem = cls(
             fun,
             init_bounds=box,

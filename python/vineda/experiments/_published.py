@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from vineda import _checks
 from vineda._optimize.methods import METHODS
+from vineda._support import checks
 from vineda.experiments._critical import Bisection
 from vineda.experiments._problem import PAPER_BUDGET, Problem
 from vineda.experiments._results import Results, mean_and_sd
@@ -114,11 +114,11 @@ def reproduce(
     Table, Results
         Our figures beside the published ones, and the runs behind them.
     """
-    numbers = _checks.items("tables", range(1, TABLES + 1) if tables is None else tables, "numbers")
-    chosen = {_checks.integer("a number in tables", number, 1, TABLES) for number in numbers}
+    numbers = checks.items("tables", range(1, TABLES + 1) if tables is None else tables, "numbers")
+    chosen = {checks.integer("a number in tables", number, 1, TABLES) for number in numbers}
     if not chosen:
         raise ValueError("tables must not be empty; leave it out to run all")
-    runs, seed = _checks.integer("runs", runs, 1, MAX_RUNS), _checks.integer("seed", seed, 0)
+    runs, seed = checks.integer("runs", runs, 1, MAX_RUNS), checks.integer("seed", seed, 0)
     rows = [row for row in published_rows() if int(row["table"]) in chosen]
     cells, table = [cell_of(row, seed) for row in rows], Table()
     with runner(**options) as study:

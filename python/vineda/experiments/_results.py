@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vineda import _checks
-from vineda._checks import Array
-from vineda._documents import FilePath, as_path
+from vineda._storage.documents import FilePath, as_path
+from vineda._support import checks
+from vineda._support.checks import Array
 from vineda.experiments._runs import Run
 from vineda.experiments._store import Store, StoredCell
 from vineda.experiments._table import Table
@@ -68,8 +68,8 @@ class Results:
         from scipy.stats import mannwhitneyu
 
         cells = {cell.algorithm: cell for cell in self._on(problem)}
-        _checks.choice("first", first, cells)
-        _checks.choice("second", second, cells)
+        checks.choice("first", first, cells)
+        checks.choice("second", second, cells)
         a, b = (
             [_merit(run, cells[name]) for run in self._runs(cells[name])]
             for name in (first, second)
@@ -87,7 +87,7 @@ class Results:
     def _on(self, problem: str | None) -> list[StoredCell]:
         names = list(dict.fromkeys(cell.problem for cell in self._cells))
         problem = names[0] if problem is None and len(names) == 1 else problem
-        _checks.choice("problem", problem, names)
+        checks.choice("problem", problem, names)
         return [cell for cell in self._cells if cell.problem == problem]
 
     def _runs(self, cell: StoredCell) -> Iterator[Run]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from vineda._fingerprint import fingerprint
+from vineda._storage.fingerprint import fingerprint
 from vineda.experiments._runs import Cell, Run
 
 APPLICATION_ID = int.from_bytes(b"VEDA")

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from vineda import _checks, _progress
-from vineda._documents import FilePath, as_path
 from vineda._optimize.methods import EDA, read_method
+from vineda._storage.documents import FilePath, as_path
+from vineda._support import bars, checks
 from vineda.benchmarks import Benchmark
 from vineda.experiments._backends import Backend, backend
 from vineda.experiments._problem import Problem
@@ -42,7 +42,7 @@ class Runner:
         sizes = dict.fromkeys(keys, 1)
         batches = self._submissions(cells, keys, runs, sizes)
         pending: dict[Future[list[Run]], int] = {}
-        with _progress.bar(self.progress, len(cells) * runs, "runs", done) as advance:
+        with bars.bar(self.progress, len(cells) * runs, "runs", done) as advance:
             try:
                 while failed <= max_failures:
                     pending.update(islice(batches, max(self.backend.slots() - len(pending), 0)))
@@ -81,7 +81,7 @@ def runner(
 ) -> Iterator[Runner]:
     if progress is None:
         progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    flags = _checks.flag("progress", progress), _checks.flag("retry_errors", retry_errors)
+    flags = checks.flag("progress", progress), checks.flag("retry_errors", retry_errors)
     with backend(workers, client) as where:
         store = Store(None if path is None else as_path("path", path), create=True)
         with store.writing():
@@ -94,7 +94,7 @@ def read_problem(problem: object) -> Problem:
     if not isinstance(problem, Problem):
         raise TypeError(
             "a problem must be a benchmark's name or experiments.Problem(fun, bounds); "
-            f"got {_checks.brief(problem)}"
+            f"got {checks.brief(problem)}"
         )
     return problem
 
@@ -117,7 +117,7 @@ def _named(what: str, group: object) -> dict[str, Any]:
         named = dict(group)
     else:
         is_one = isinstance(group, str | EDA | Problem | Benchmark)
-        items = [group] if is_one else _checks.items(what, group, what)
+        items = [group] if is_one else checks.items(what, group, what)
         named = {default_name(item): item for item in items}
         if len(named) < len(items):
             raise ValueError(f"two {what} have the same name; pass a dict of name: item")
@@ -167,7 +167,7 @@ def run(
     >>> results.summary()[0]["successes"]
     3
     """
-    runs, seed = _checks.integer("runs", runs, 1, MAX_RUNS), _checks.integer("seed", seed, 0)
+    runs, seed = checks.integer("runs", runs, 1, MAX_RUNS), checks.integer("seed", seed, 0)
     methods = {name: read_method(m) for name, m in _named("algorithms", algorithms).items()}
     posed = {name: read_problem(p) for name, p in _named("problems", problems).items()}
     cells = [Cell(a, p, methods[a], posed[p], seed) for p in posed for a in methods]

@@ -8,8 +8,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from vineda import _text
-from vineda._documents import FilePath, as_path
+from vineda._storage.documents import FilePath, as_path
+from vineda._support import layout
 
 LATEX = {
     "\\": r"\textbackslash{}",
@@ -41,20 +41,20 @@ class Table(list[dict[str, Any]]):
 
     def to_markdown(self, path: FilePath | None = None) -> str:
         """Export as a Markdown table."""
-        lines = [f"| {line} |" for line in _text.aligned(self._cells(_markdown, "±"), " | ")]
+        lines = [f"| {line} |" for line in layout.aligned(self._cells(_markdown, "±"), " | ")]
         lines[1:1] = [re.sub(r"[^|]", "-", line) for line in lines[:1]]
         return _written("".join(line + "\n" for line in lines), path)
 
     def to_latex(self, path: FilePath | None = None) -> str:
         """Export as a LaTeX ``tabular``, which needs no package."""
         cells = self._cells(lambda text: "".join(LATEX.get(c, c) for c in text), r"$\pm$")
-        head, *body = [line + r" \\" for line in _text.aligned(cells, " & ")] or [""]
+        head, *body = [line + r" \\" for line in layout.aligned(cells, " & ")] or [""]
         columns = "l" * (len(cells[0]) if cells else 1)
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *body, r"\hline"]
         return _written("\n".join([*lines, "\\end{tabular}\n"]), path)
 
     def __str__(self) -> str:
-        return _text.table(self._cells(str, "±"))
+        return layout.table(self._cells(str, "±"))
 
     def _repr_markdown_(self) -> str:
         return self.to_markdown()

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from vineda._extras import require
+from vineda._support.extras import require
 
 if TYPE_CHECKING:
     import matplotlib.axes

@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda import _checks, _core
-from vineda._checks import Array
+from vineda import _core
 from vineda._models import variables
 from vineda._models.joint import JointModel
 from vineda._models.normal_copula import NormalCopula
 from vineda._models.pair import PairCopula
 from vineda._models.vine import Edge, Vine
+from vineda._support import checks
+from vineda._support.checks import Array
 from vineda.plots._axes import Axes, axes, expect, plain
 
 
@@ -27,9 +28,7 @@ def margin(
     """
     expect("model", model, JointModel, "a JointModel, such as result.model")
     (index,) = variables.positions("variable", [variable], model.dim, model.names)
-    data = np.atleast_2d(variables.rows_of("x", x, _checks.finite, model.dim, model.names))[
-        :, index
-    ]
+    data = np.atleast_2d(variables.rows_of("x", x, checks.finite, model.dim, model.names))[:, index]
     ends = model.margins.ppf(np.repeat([[0.001], [0.999]], model.dim, axis=1))
     grid, ax = np.linspace(ends[0], ends[1], 300), axes(ax)
     ax.hist(data, bins="sqrt", density=True, color="0.8", edgecolor="white", label="data")
@@ -72,7 +71,7 @@ def vine_tree(
     expect("model", model, Vine | NormalCopula | JointModel, "a Vine, NormalCopula or JointModel")
     copula, tree = (
         model.copula if isinstance(model, JointModel) else model,
-        _checks.integer("tree", tree, 1),
+        checks.integer("tree", tree, 1),
     )
     vine = copula.to_vine(max_trees=tree) if isinstance(copula, NormalCopula) else copula
     if tree > max(len(vine.trees), 1):

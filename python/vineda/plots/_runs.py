@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vineda import _checks
-from vineda._checks import Array
 from vineda._optimize.result import Result
+from vineda._support import checks
+from vineda._support.checks import Array
 from vineda.experiments import Results
 from vineda.plots._axes import Axes, axes, expect, plain
 
@@ -43,7 +43,7 @@ def convergence(
     for name, curves in groups.items():
         if any(map(len, curves)):
             grid, values = _on_grid(curves)
-            values = values if optimum is None else abs(values - _checks.real("optimum", optimum))
+            values = values if optimum is None else abs(values - checks.real("optimum", optimum))
             low, median, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="nearest")
             (line,) = ax.plot(grid, median, label=plain(name))
             ax.fill_between(grid, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
@@ -108,10 +108,10 @@ def boxes(states: Sequence[Result], variable: int = 0, *, ax: "Axes | None" = No
         What ``callback=states.append`` collects.
     variable : int
     """
-    listed = _checks.items("states", states, "results from callback=states.append")
+    listed = checks.items("states", states, "results from callback=states.append")
     for state in listed or [None]:
         expect("each of states", state, Result, "a Result, from callback=states.append")
-    index, ax = _checks.integer("variable", variable, 0, len(listed[0].x) - 1), axes(ax)
+    index, ax = checks.integer("variable", variable, 0, len(listed[0].x) - 1), axes(ax)
     columns, generations = [s.selected[:, index] for s in listed], [s.nit for s in listed]
     ax.boxplot(
         columns, positions=generations, widths=0.6, manage_ticks=False, flierprops={"markersize": 3}

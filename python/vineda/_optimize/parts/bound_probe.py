@@ -6,8 +6,8 @@ puts mass on a bound. Alone, it would stop short of an optimum on a face or in a
 
 import numpy as np
 
-from vineda._checks import Array
 from vineda._optimize.space import Space
+from vineda._support.checks import Array
 
 POINTS_PER_PROBE = 40
 # A probe leaves this much of the gap, since many functions are singular on a bound itself.

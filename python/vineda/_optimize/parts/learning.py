@@ -8,12 +8,12 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from vineda import _checks
-from vineda._checks import Array
 from vineda._models.joint import CopulaSettings, JointModel, copula_settings, fit_copula
 from vineda._models.margins import FitMargins, margin_fitter
 from vineda._optimize.population import Population
 from vineda._optimize.space import Space
+from vineda._support import checks
+from vineda._support.checks import Array
 
 # The share of a generation that must have values before a model is fitted to it.
 FEWEST_VALUES = 0.3
@@ -82,10 +82,10 @@ class Refit:
 
 def drawn(part: str, points: object, n: int, dim: int) -> Array:
     """Checks the points that a replaceable part returned."""
-    array = _checks.floats(f"the sample of {part}", points)
+    array = checks.floats(f"the sample of {part}", points)
     if array.shape != (n, dim):
         raise ValueError(f"{part} must return points of shape {(n, dim)}; got {array.shape}")
-    return _checks.within(f"the sample of {part}", array, -np.inf, np.inf, "")
+    return checks.within(f"the sample of {part}", array, -np.inf, np.inf, "")
 
 
 def _same(model: Model) -> Model:

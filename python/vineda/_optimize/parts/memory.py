@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from vineda import _checks, _core
-from vineda._checks import Array
+from vineda import _core
 from vineda._models.joint import JointModel
 from vineda._models.margins import NormalMargins
 from vineda._models.normal_copula import NormalCopula
 from vineda._optimize.population import Population
 from vineda._optimize.space import Space
+from vineda._support import checks
+from vineda._support.checks import Array
 
 # The first model lies around the best seed, with this share of the seeds' spread.
 FIRST_SD = 0.8
@@ -49,7 +50,7 @@ class Memory:
     tree: bool = True
 
     def __post_init__(self) -> None:
-        _checks.flag("tree", self.tree)
+        checks.flag("tree", self.tree)
 
 
 class Rememberer:

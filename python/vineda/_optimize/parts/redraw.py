@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from vineda._checks import Array
 from vineda._optimize.population import Population
 from vineda._optimize.space import Space
+from vineda._support.checks import Array
 
 
 class Redrawer:

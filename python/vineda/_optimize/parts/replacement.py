@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vineda import _checks
 from vineda._optimize.population import Population
+from vineda._support import checks
 
 Replacement: TypeAlias = Callable[[Population, Population, np.random.Generator], Population]
 
@@ -27,7 +27,7 @@ class Elitist:
     count: int = 1
 
     def __post_init__(self) -> None:
-        _checks.integer("count", self.count, 1)
+        checks.integer("count", self.count, 1)
 
     def __call__(self, old: Population, new: Population, rng: np.random.Generator) -> Population:
         return old.take(slice(int(self.count))).merged(new).take(slice(new.size))
@@ -45,7 +45,7 @@ class RestrictedTournament:
 
     def __post_init__(self) -> None:
         if self.window is not None:
-            _checks.integer("window", self.window, 1)
+            checks.integer("window", self.window, 1)
 
     def __call__(self, old: Population, new: Population, rng: np.random.Generator) -> Population:
         kept = old.take(np.arange(old.size))

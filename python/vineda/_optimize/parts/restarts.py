@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vineda import _checks
 from vineda._optimize.population import Population
 from vineda._optimize.space import Space
+from vineda._support import checks
 
 # A population starts small again when it would pass this many values.
 MOST_CELLS = 100_000
@@ -45,9 +45,9 @@ class Restarts:
     redraw: bool = True
 
     def __post_init__(self) -> None:
-        _checks.real("growth", self.growth, 1, 100)
-        _checks.flag("local", self.local)
-        _checks.flag("redraw", self.redraw)
+        checks.real("growth", self.growth, 1, 100)
+        checks.flag("local", self.local)
+        checks.flag("redraw", self.redraw)
 
 
 class Plan(NamedTuple):

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vineda._checks import Array
+from vineda._support.checks import Array
 
 Seeding: TypeAlias = Callable[[int, Array, Array, np.random.Generator], Array]
 

@@ -7,14 +7,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vineda import _checks
 from vineda._optimize.population import Population
+from vineda._support import checks
 
 Selection: TypeAlias = Callable[[Population, np.random.Generator], Population]
 
 
 def _check_share(share: float) -> None:
-    if _checks.real("share", share, 0, 1) == 0:
+    if checks.real("share", share, 0, 1) == 0:
         raise ValueError("share must be above 0, such as 0.3")
 
 
@@ -44,7 +44,7 @@ class Tournament:
     share: float = 1.0
 
     def __post_init__(self) -> None:
-        _checks.integer("size", self.size, 1, 1000)
+        checks.integer("size", self.size, 1, 1000)
         _check_share(self.share)
 
     def __call__(self, population: Population, rng: np.random.Generator) -> Population:

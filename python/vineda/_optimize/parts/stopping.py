@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from vineda import _checks
 from vineda._optimize.population import Population
+from vineda._support import checks
 
 
 class Status(NamedTuple):
@@ -72,7 +72,7 @@ class Collapse:
     tolerance: float = 0.0
 
     def __post_init__(self) -> None:
-        _checks.real("tolerance", self.tolerance, 0)
+        checks.real("tolerance", self.tolerance, 0)
 
     def __call__(self, status: Status) -> str | None:
         return "collapsed" if self._holds(status.population) else None

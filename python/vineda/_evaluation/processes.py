@@ -10,7 +10,8 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
 
-from vineda import _checks, _core
+from vineda import _core
+from vineda._support import checks
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -24,7 +25,7 @@ def worker_count(workers: object) -> int:
         from loky import cpu_count
 
         return int(cpu_count())
-    return _checks.integer("workers", workers, 1, 1024)
+    return checks.integer("workers", workers, 1, 1024)
 
 
 def packed(job: object, what: str) -> bytes:

@@ -1,6 +1,7 @@
 """How many threads the Rust core may use."""
 
-from vineda import _checks, _core
+from vineda import _core
+from vineda._support import checks
 
 
 def set_num_threads(count: int) -> None:
@@ -19,7 +20,7 @@ def set_num_threads(count: int) -> None:
     1
     >>> vineda.set_num_threads(before)
     """
-    _core.set_num_threads(_checks.integer("count", count, 1, 1024))
+    _core.set_num_threads(checks.integer("count", count, 1, 1024))
 
 
 def get_num_threads() -> int:

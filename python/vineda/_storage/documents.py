@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from vineda._checks import brief
+from vineda._support.checks import brief
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Content: TypeAlias = dict[str, Any]

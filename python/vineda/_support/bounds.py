@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import numpy as np
 
-from vineda import _checks
-from vineda._checks import Array
+from vineda._support import checks
+from vineda._support.checks import Array
 
 if TYPE_CHECKING:
     import scipy.optimize
@@ -21,13 +21,13 @@ def read_bounds(name: str, bounds: Any, dim: int | None = None) -> tuple[Array, 
         pairs = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).tolist()
         bounds = pairs * dim if dim and len(pairs) == 1 else pairs
     lower, upper = [], []
-    for index, pair in enumerate(_checks.items(name, bounds, "(low, high) pairs")):
+    for index, pair in enumerate(checks.items(name, bounds, "(low, high) pairs")):
         where = f"{name}[{index}]"
-        ends = _checks.items(where, pair, "two limits, as in [(-5, 5)] * 10")
+        ends = checks.items(where, pair, "two limits, as in [(-5, 5)] * 10")
         if len(ends) != 2:
-            raise ValueError(f"{where} must be a (low, high) pair; got {_checks.brief(pair)}")
-        low = -np.inf if ends[0] is None else _checks.real(where, ends[0])
-        high = np.inf if ends[1] is None else _checks.real(where, ends[1])
+            raise ValueError(f"{where} must be a (low, high) pair; got {checks.brief(pair)}")
+        low = -np.inf if ends[0] is None else checks.real(where, ends[0])
+        high = np.inf if ends[1] is None else checks.real(where, ends[1])
         if not (low <= high and low <= LARGEST and high >= -LARGEST):
             raise ValueError(f"{where} must have low <= high around a finite value; got {pair}")
         lower.append(low)

@@ -10,8 +10,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from vineda import _checks, _processes
-from vineda._checks import Array
+from vineda._evaluation import processes
+from vineda._support import checks
+from vineda._support.checks import Array
 
 Workers: TypeAlias = int | Executor | Callable[..., Iterable[Any]]
 # Appends the values of the points, in order, so that an exception loses none of the earlier ones.
@@ -40,7 +41,7 @@ class Objective:
 
 
 def _number(value: object) -> float:
-    array = _checks.floats("the result of fun", value)
+    array = checks.floats("the result of fun", value)
     if array.size != 1:
         raise ValueError(
             f"fun must return one number per point; got shape {array.shape}. "
@@ -50,7 +51,7 @@ def _number(value: object) -> float:
 
 
 def _batch(values: object, n: int) -> list[float]:
-    array = _checks.floats("the result of fun", values)
+    array = checks.floats("the result of fun", values)
     if array.shape not in ((n,), (n, 1)) and not (n == array.size == 1):
         raise ValueError(
             f"with vectorized=True, fun must return {n} values for {n} rows; "
@@ -66,10 +67,10 @@ def evaluator(objective: Objective, workers: Any) -> Iterator[Evaluate]:
         yield _in_parts(objective, None, _gatherer(partial(workers.submit, objective)))
     elif callable(workers):
         yield _in_parts(objective, None, lambda parts: workers(objective, parts))
-    elif (count := _processes.worker_count(workers)) == 1:
+    elif (count := processes.worker_count(workers)) == 1:
         yield objective.evaluate
     else:
-        with _processes.pool(count, _processes.packed(objective, "fun")) as submit:
+        with processes.pool(count, processes.packed(objective, "fun")) as submit:
             yield _in_parts(
                 objective, count, lambda parts: (f.result() for f in list(map(submit, parts)))
             )

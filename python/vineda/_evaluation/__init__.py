@@ -1,0 +1,1 @@
+"""Calls to the objective: here, in processes, on executors, or as outside programs."""
