@@ -52,6 +52,21 @@ def test_a_reformatted_file_opens(models, tmp_path, encoding):
     assert JointModel.load(path) == models[0]
 
 
+def whole_as_integer(text):
+    return int(float(text)) if float(text).is_integer() else float(text)
+
+
+@pytest.mark.parametrize("numbers", [{"parse_int": float}, {"parse_float": whole_as_integer}])
+def test_a_file_opens_whichever_way_a_tool_writes_whole_numbers(models, tmp_path, numbers):
+    samples = [(JointModel.load(path), path) for path in sorted(DATA.glob("model_v*.json"))]
+    for k, model in enumerate(models):
+        model.save(tmp_path / f"{k}.json")
+        samples.append((model, tmp_path / f"{k}.json"))
+    for model, path in samples:
+        (tmp_path / "again.json").write_text(json.dumps(json.loads(path.read_text(), **numbers)))
+        assert type(model).load(tmp_path / "again.json") == model
+
+
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [

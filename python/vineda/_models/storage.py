@@ -5,7 +5,26 @@ from typing import Any, Self
 
 from vineda._storage.documents import Content, FilePath, Format, as_path
 
-MODEL_FILE = Format("vineda-model", version=1, max_bytes=128 << 20)
+INTEGER_KEYS = ("order", "rotation")
+INTEGER_EDGE_FIELDS = (0, 1, 5)
+
+
+def _retyped(value: Any, is_integer: bool = False) -> Any:
+    """Variables and rotations are saved as integers, and every other number as a float."""
+    if type(value) in (int, float):
+        return int(value) if is_integer and value == int(value) else float(value)
+    if isinstance(value, dict):
+        return {key: _retyped(item, key in INTEGER_KEYS) for key, item in value.items()}
+    if isinstance(value, list):
+        is_edge = len(value) > 2 and isinstance(value[2], str)
+        return [
+            _retyped(item, is_integer or (is_edge and k in INTEGER_EDGE_FIELDS))
+            for k, item in enumerate(value)
+        ]
+    return value
+
+
+MODEL_FILE = Format("vineda-model", version=1, max_bytes=128 << 20, retyped=_retyped)
 
 
 class Stored(ABC):
@@ -31,7 +50,7 @@ class Stored(ABC):
         ValueError
             If the file is truncated, edited, too large, newer or of another kind.
         """
-        content = MODEL_FILE.read(as_path("path", path))
+        _, content = MODEL_FILE.read(as_path("path", path))
         if (kind := content.get("kind")) != cls.__name__:
             raise ValueError(f"{path} holds a {kind}, not a {cls.__name__}; use {kind}.load")
         try:

@@ -20,7 +20,7 @@ def write(path: Path, problem: Content, objective: str, state: Content) -> None:
 
 def read(path: Path, problem: Content) -> tuple[str, Content]:
     """The objective's fingerprint and the state, if the file is of this problem."""
-    content = CHECKPOINT_FILE.read(path)
+    _, content = CHECKPOINT_FILE.read(path)
     if changed := [name for name in problem if content["problem"].get(name) != problem[name]]:
         raise other_problem(path, ", ".join(changed))
     return content["objective"], _decode(content["state"])

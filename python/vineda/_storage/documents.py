@@ -4,6 +4,8 @@ import hashlib
 import json
 import os
 import uuid
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -30,11 +32,16 @@ def _checksum(text: str) -> str:
 
 @dataclass(frozen=True)
 class Format:
-    """A kind of file. The checksum covers the content, not its spacing or encoding."""
+    """A kind of file, written at `version` and read at any version from 1 to that.
+
+    The checksum covers the content, not its spacing or encoding. It does tell 1 from 1.0, which
+    many JSON tools do not: `retyped` gives each number of such content the type it was saved with.
+    """
 
     name: str
     version: int
     max_bytes: int
+    retyped: Callable[[Content], Content] | None = None
 
     def write(self, path: Path, content: Content) -> None:
         body = _compact(content)
@@ -54,7 +61,8 @@ class Format:
         finally:
             draft.unlink(missing_ok=True)
 
-    def read(self, path: Path) -> Content:
+    def read(self, path: Path) -> tuple[int, Content]:
+        """The file's version and its content."""
         if path.stat().st_size > self.max_bytes:
             raise ValueError(
                 f"{path} is too large for a {self.name} file: over {self.max_bytes >> 20} MiB"
@@ -66,15 +74,27 @@ class Format:
             raise ValueError(f"{path} is truncated or not JSON: {error}") from None
         if not isinstance(document, dict) or document.get("format") != self.name:
             raise ValueError(f"{path} is not a {self.name} file")
-        version, content = document.get("version"), document.get("content")
-        if type(version) is int and version > self.version:
+        version: Any = document.get("version")
+        if type(version) in (int, float) and version > self.version:
             raise ValueError(
-                f"{path} has format version {version}, newer than {self.version}; upgrade vineda"
+                f"{path} has format version {brief(version)}, newer than {self.version}; "
+                "upgrade vineda"
             )
-        try:
-            intact = version == self.version and document["sha256"] == _checksum(_compact(content))
-        except (KeyError, ValueError, RecursionError):
-            intact = False
-        if not intact or not isinstance(content, dict):
+        content = self._verified(document.get("content"), document.get("sha256"))
+        if (
+            content is None
+            or isinstance(version, bool)
+            or version not in range(1, self.version + 1)
+        ):
             raise ValueError(f"{path} was edited or damaged: its checksum or version is wrong")
-        return content
+        return int(version), content
+
+    def _verified(self, content: object, checksum: object) -> Content | None:
+        if not isinstance(content, dict):
+            return None
+        with suppress(ValueError, OverflowError, RecursionError):
+            if _checksum(_compact(content)) == checksum:
+                return content
+            if self.retyped and _checksum(_compact(restored := self.retyped(content))) == checksum:
+                return restored
+        return None
