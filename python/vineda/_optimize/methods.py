@@ -198,14 +198,21 @@ class RVEDA(_VineEDA):
     _copula = "r"
 
 
+_AUTO_1 = EDA(model=Memory(), selection=Truncation(0.5), restarts=Restarts(), stopping=())
 METHODS: dict[str, EDA] = {
-    "auto": EDA(model=Memory(), selection=Truncation(0.5), restarts=Restarts(), stopping=()),
+    "auto": _AUTO_1,
+    "auto-1": _AUTO_1,
     "umda": UMDA(),
     "gceda": GCEDA(),
     "cveda": CVEDA(),
     "dveda": DVEDA(),
     "rveda": RVEDA(),
 }
+
+
+def earlier_recipes(method: EDA) -> list[EDA]:
+    """What the same call meant in earlier releases. Work that they stored goes on as it began."""
+    return [METHODS["auto-1"]] if method is METHODS["auto"] else []
 
 
 def read_method(method: object) -> EDA:

@@ -1,0 +1,116 @@
+"""Settings as JSON data, which tell whether stored work belongs to the call at hand.
+
+Code is never read. A user's function or class counts by its name, and by the fields that it
+declares if it is a dataclass. So objectives and constraints do not belong in a recipe: they are
+checked by their values, in `agreement`.
+"""
+
+import dataclasses
+import functools
+import hashlib
+import json
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+TYPE, DEFAULTS = "$type", "$defaults"
+LONGEST_LIST = 64
+
+
+def recipe(value: Any, _within: tuple[int, ...] = ()) -> Any:
+    """Equal values give equal data. The order of a mapping's keys does not count."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, numbers.Real):
+        return _number(value)
+    if id(value) in _within:
+        return {TYPE: "itself"}
+    inner = functools.partial(recipe, _within=(*_within, id(value)))
+    match value:
+        case list() | tuple() | range():
+            return _shortened([inner(item) for item in value])
+        case set() | frozenset():
+            return _shortened(sorted(map(inner, value), key=_text))
+        case Mapping():
+            return {k if isinstance(k, str) else _text(inner(k)): inner(value[k]) for k in value}
+        case os.PathLike():
+            return os.fsdecode(value)
+        case bytes() | complex():
+            return {TYPE: repr(value)}
+        case functools.partial():
+            return {TYPE: "partial", "of": inner((value.func, value.args, value.keywords))}
+        case _ if dataclasses.is_dataclass(value) and not isinstance(value, type):
+            fields = [field for field in dataclasses.fields(value) if field.init]
+            settings = {field.name: inner(getattr(value, field.name, None)) for field in fields}
+            defaults = [f.name for f in fields if settings[f.name] == inner(default_of(f))]
+            return {TYPE: _name(type(value)), **settings, DEFAULTS: defaults}
+    return {TYPE: _name(value if hasattr(value, "__name__") else type(value))}
+
+
+def differences(stored: Any, current: Any, name: str = "") -> list[str]:
+    """Where a stored recipe differs from ``current``, which is a recipe or the settings themselves.
+
+    A field that only one side has is no difference while it is at its default, so a release can
+    add settings.
+    """
+    return _differences(stored, recipe(current), name)
+
+
+def default_of(field: dataclasses.Field[Any]) -> Any:
+    return (
+        field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+    )
+
+
+def _differences(old: Any, new: Any, name: str) -> list[str]:
+    if isinstance(old, dict) and isinstance(new, dict) and old.get(TYPE) == new.get(TYPE):
+        found = []
+        for key in [key for key in {**new, **old} if key != DEFAULTS]:
+            where = f"{name}.{key}" if name else key
+            if key in old and key in new:
+                found += _differences(old[key], new[key], where)
+            elif key not in (old if key in old else new).get(DEFAULTS, ()):
+                found.append(where)
+        return found
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        is_same = not any(_differences(a, b, name) for a, b in zip(old, new, strict=True))
+    else:
+        is_same = old == new
+    return [] if is_same else [name or "the settings"]
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    number = float(value)
+    if not math.isfinite(number):
+        return {TYPE: str(number)}
+    return int(number) if number.is_integer() else number
+
+
+def _shortened(items: list[Any]) -> Any:
+    if len(items) <= LONGEST_LIST:
+        return items
+    text = _text(items)
+    if DEFAULTS in text:  # A digest would change when these settings gain a field.
+        return items
+    # True equals 1 in a short list, so it must in a long one.
+    text = text.replace("true", "1").replace("false", "0")
+    return {
+        TYPE: f"{len(items)} items with digest {hashlib.sha256(text.encode()).hexdigest()[:32]}"
+    }
+
+
+def _text(data: object) -> str:
+    return json.dumps(data, sort_keys=True)
+
+
+def _name(code: Any) -> str:
+    is_ours = str(getattr(code, "__module__", "")).partition(".")[0] == "vineda"
+    return str(code.__name__) if is_ours else f"the user's own {code.__name__}"
