@@ -151,7 +151,7 @@ def test_a_long_call_releases_the_gil_and_answers_ctrl_c(tmp_path):
     code = """
         import threading, numpy as np, vineda
         u = np.random.default_rng(0).random((8000, 4000))
-        fitter = vineda._core.VineFitter(u, "r", [0] * 4000, [("normal", None)], 0.1, False)
+        fitter = vineda._core.VineFitter(u, "r", [0] * 4000, [("normal", None)], 0.1, False, False)
         threading.Timer(0.3, print, ["running"], {"flush": True}).start()
         try:
             fitter.grow()

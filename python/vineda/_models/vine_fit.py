@@ -47,11 +47,13 @@ class VineSettings:
     order: Order = "greedy"
     alpha: float = 0.1
     criterion: str = "cvm"
+    swap_rotated: bool = False
 
     def __post_init__(self) -> None:
         checks.choice("structure", self.structure, ("c", "d", "r"))
         checks.choice("truncation", self.truncation, ("aic", "bic", None))
         checks.choice("criterion", self.criterion, ("cvm", "aic"))
+        object.__setattr__(self, "swap_rotated", checks.flag("swap_rotated", self.swap_rotated))
         listed = [self.families] if isinstance(self.families, str) else self.families
         families = tuple(map(_family, checks.items("families", listed, "family names")))
         if not families:
@@ -104,7 +106,9 @@ class VineSettings:
         self.check_size(rows, dim, names)
         tiers = self._tiers(dim, rng, positions("first", first, dim, names), names)
         by_aic = self.criterion == "aic"
-        fitter = _core.VineFitter(u, self.structure, tiers, self._candidates(), self.alpha, by_aic)
+        fitter = _core.VineFitter(
+            u, self.structure, tiers, self._candidates(), self.alpha, by_aic, self.swap_rotated
+        )
         penalty = 2.0 if self.truncation == "aic" else math.log(rows)
         kept = 0
         while kept < self._tree_limit(dim):

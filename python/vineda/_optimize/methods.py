@@ -132,9 +132,10 @@ class _VineEDA(_Published):
     max_trees: int | None = None
     order: Order = "greedy"
     alpha: float = 0.1
+    swap_rotated: bool = False
 
     def _make_model(self) -> Refit:
-        names = ("families", "truncation", "max_trees", "order", "alpha")
+        names = ("families", "truncation", "max_trees", "order", "alpha", "swap_rotated")
         model = Refit(self.margins, self._copula, **{name: getattr(self, name) for name in names})
         # The checked settings are immutable copies.
         for name in names:
@@ -175,7 +176,9 @@ class CVEDA(_VineEDA):
     """The paper's EDA with a C-vine.
 
     It takes the arguments of `GCEDA`, and ``families``, ``truncation``, ``max_trees``, ``order``
-    and ``alpha`` as in `Vine.fit`.
+    and ``alpha`` as in `Vine.fit`. With ``swap_rotated=True``, each edge uses the copula that was
+    selected for it with its arguments exchanged, so 270° becomes 90°. The paper's tables need
+    this; see docs/reproduction.md.
 
     Examples
     --------

@@ -31,6 +31,7 @@ impl VineFitter {
         families: Candidates,
         alpha: f64,
         by_aic: bool,
+        swap_rotated: bool,
     ) -> PyResult<Self> {
         let structure = match structure {
             "c" => Structure::C,
@@ -42,6 +43,7 @@ impl VineFitter {
         let data = values(&u)?;
         let criterion = if by_aic { Criterion::Aic } else { Criterion::CramerVonMises };
         let selection = Selection::new(&families, alpha, criterion).map_err(value_error)?;
+        let selection = selection.swapping(swap_rotated);
         detached(u.py(), |_| Fitter::new(data, tiers, structure, selection)).map(Self)
     }
 

@@ -1,6 +1,6 @@
 //! Runs a family's formulas over columns. Rotation and the square's edges are handled here, once.
 
-use super::family::{Formulas, Probability, Unit};
+use super::formulas::{Formulas, Probability, Unit};
 use crate::math::dispatch::dispatched;
 use crate::math::lanes::{Simd, V, map_lanes};
 

@@ -3,6 +3,7 @@
 pub mod column;
 pub mod families;
 pub mod family;
+pub mod formulas;
 pub mod kernel;
 pub mod selection;
 

@@ -3,7 +3,8 @@
 //! AIC can take the distance's place.
 
 use super::column::Column;
-use super::family::{Family, ROUGH_ERROR};
+use super::family::Family;
+use super::formulas::ROUGH_ERROR;
 use super::kernel::Function;
 use super::{PairCopula, families};
 use crate::error::Result;
@@ -20,6 +21,7 @@ pub struct Selection {
     candidates: Vec<(&'static Family, u32)>,
     alpha: f64,
     criterion: Criterion,
+    swap_rotated: bool,
 }
 
 /// One variable of a pair.
@@ -42,10 +44,21 @@ impl Selection {
                 candidates.extend(all.filter(|&r| rotation.unwrap_or(r) == r).map(|r| (family, r)));
             }
         }
-        Ok(Self { candidates, alpha, criterion })
+        Ok(Self { candidates, alpha, criterion, swap_rotated: false })
+    }
+
+    /// With `swap_rotated`, the chosen copula is used with its arguments exchanged, which turns
+    /// 270° into 90° and back. The paper's tables fit such vines.
+    pub fn swapping(self, swap_rotated: bool) -> Self {
+        Self { swap_rotated, ..self }
     }
 
     pub fn select(&self, x: Sample, y: Sample, watch: &Watch) -> Result<PairCopula> {
+        let copula = self.best(x, y, watch)?;
+        Ok(if self.swap_rotated { copula.swapped() } else { copula })
+    }
+
+    fn best(&self, x: Sample, y: Sample, watch: &Watch) -> Result<PairCopula> {
         if x.ranks.is_constant()
             || y.ranks.is_constant()
             || (self.alpha < 1.0 && independence_test(x.ranks, y.ranks).pvalue >= self.alpha)

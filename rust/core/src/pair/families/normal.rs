@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::elliptical;
 use crate::math::lanes::{Simd, V};
-use crate::pair::family::{Family, Formulas, Probability, Unit};
+use crate::pair::family::Family;
+use crate::pair::formulas::{Formulas, Probability, Unit};
 
 pub static FAMILY: Family = Family {
     name: "normal",

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use crate::math::lanes::{Simd, V};
-use crate::pair::family::{Family, Formulas, Probability, Unit};
+use crate::pair::family::Family;
+use crate::pair::formulas::{Formulas, Probability, Unit};
 
 pub static FAMILY: Family = Family {
     name: "product",

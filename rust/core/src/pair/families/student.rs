@@ -9,7 +9,8 @@ use crate::math::dispatch::dispatched;
 use crate::math::lanes::{Simd, V, map_lanes};
 use crate::math::maximize::maximize;
 use crate::math::student::StudentT;
-use crate::pair::family::{Family, Formulas, Probability, Unit};
+use crate::pair::family::Family;
+use crate::pair::formulas::{Formulas, Probability, Unit};
 use crate::parallel::Watch;
 
 pub static FAMILY: Family = Family {
