@@ -14,8 +14,9 @@ import time
 import numpy as np
 
 import vineda
-from bbob import first_hits
+from harness import first_hits
 from sparse import quadratic
+from task import Task, box
 
 
 def microseconds(solver: str, dim: int, seed: int) -> float:
@@ -29,7 +30,7 @@ def microseconds(solver: str, dim: int, seed: int) -> float:
         return value
 
     start = time.perf_counter()
-    first_hits(solver, timed, dim, 300 * dim, [-np.inf], seed)
+    first_hits(solver, Task(timed, 300 * dim, seed, box(dim)), [-np.inf])
     return 1e6 * (time.perf_counter() - start - inside) / calls
 
 

@@ -5,23 +5,19 @@ condition number of about 1e6, and rescaling the variables does not remove it. T
 median number of evaluations to reach 1e-8 in [-5, 5]^d, and the median ratio of pycma's to it.
 """
 
-import argparse
 from itertools import product
-from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bbob import SOLVERS, Job, Objective, first_hits, run_all
+from harness import Job, Progress, chosen, first_hits, options, print_header, print_row, run_all
+from task import Array, Objective, Task, box
 
 STRUCTURES = ("chain", "tree", "pairs")
 CONDITION = 1e6
 TARGET = 1e-8
-BUDGET = 20_000  # evaluations per variable
-REFERENCE = "ipop"
 
 
-def hessian(structure: str, dim: int, rng: np.random.Generator) -> NDArray[np.float64]:
+def hessian(structure: str, dim: int, rng: np.random.Generator) -> Array:
     """Return the matrix of sum(x_i^2) + sum over the edges of w (a x_i + b x_j)^2, shuffled.
 
     Each (a, b) is a unit vector at least 30 degrees from both axes. The weights of a chain or a
@@ -50,36 +46,32 @@ def quadratic(structure: str, dim: int, seed: int) -> Objective:
     return lambda x: float((x - optimum) @ matrix @ (x - optimum))
 
 
-def run_sparse(job: Job) -> list[int]:
+def run(job: Job) -> Progress:
     """Run one solver on one problem."""
-    solver, dim, structure, seed = job
-    return first_hits(solver, quadratic(structure, dim, seed), dim, BUDGET * dim, [TARGET], seed)
+    fun = quadratic(job.problem, job.dim, job.seed)
+    task = Task(fun, job.budget * job.dim, job.seed, box(job.dim), target=TARGET)
+    return first_hits(job.solver, task, [TARGET])
 
 
 def main() -> None:
     """Print the evaluations and ratios as a Markdown table."""
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = options(__doc__, ["ipop"], [1, 2, 3], 20_000, other_peers=["diagonal"])
     parser.add_argument("--dims", type=int, nargs="+", default=[40, 100])
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=["vineda"])
-    parser.add_argument("--workers", type=int, default=1)
-    parser.add_argument("--cache", type=Path, help="JSON lines file of the peers' finished runs")
     args = parser.parse_args()
 
-    def evaluations(solver: str, dim: int, structure: str) -> NDArray[np.float64]:
-        jobs = [(solver, dim, structure, seed) for seed in args.seeds]
-        results = run_all(run_sparse, jobs, args.workers, args.cache)
-        return np.array([min(results[job], default=np.inf) for job in jobs], dtype=float)
-
-    print("| d | Structure | Solver | Evaluations | pycma | Ratio |")
-    print("|---" * 6 + "|")
-    for dim, structure in product(args.dims, STRUCTURES):
-        reference = evaluations(REFERENCE, dim, structure)
+    print_header("d", "Structure", "Solver", "Evaluations", "Ratio", *["By seed"] * args.details)
+    for dim, structure in product(args.dims, chosen(args, STRUCTURES)):
+        costs = {}
         for solver in args.solvers:
-            own = evaluations(solver, dim, structure)
-            cells = f"{np.median(own):,.0f} | {np.median(reference):,.0f}"
-            ratio = np.median(reference / own)
-            print(f"| {dim} | {structure} | {solver} | {cells} | {ratio:.2f} |", flush=True)
+            jobs = [Job(solver, structure, dim, seed, args.budget) for seed in args.seeds]
+            results = run_all("sparse", run, jobs, args)
+            first = np.array([min(hits, default=np.inf) for hits, _ in results])
+            costs[solver] = np.where(first <= args.budget * dim, first, np.inf)
+        for solver, own in costs.items():
+            with np.errstate(invalid="ignore"):
+                ratio = f"{np.median(costs['ipop'] / own):.2f}" if "ipop" in costs else ""
+            each = [" ".join(f"{cost:,.0f}" for cost in own)] * args.details
+            print_row(dim, structure, solver, f"{np.median(own):,.0f}", ratio, *each)
 
 
 if __name__ == "__main__":
