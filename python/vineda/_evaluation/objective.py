@@ -24,13 +24,16 @@ class Objective:
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     vectorized: bool
+    # From a row, or from all rows if vectorized, to what fun gets.
+    decode: Callable[[Array], Any] | None = None
 
     def evaluate(self, points: Array, values: list[float]) -> None:
-        fun, args, points = self.fun, self.args, points.copy()
+        """Appends the values in order, so that an exception loses none of the earlier ones."""
+        fun, args, decode, points = self.fun, self.args, self.decode, points.copy()
         if self.vectorized:
-            values.extend(_batch(fun(points, *args), len(points)))
+            values.extend(_batch(fun(decode(points) if decode else points, *args), len(points)))
             return
-        for point in points:
+        for point in map(decode, points) if decode else points:
             value = fun(point, *args)
             values.append(value if isinstance(value, float) else _number(value))
 

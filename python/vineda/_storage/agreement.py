@@ -44,7 +44,8 @@ def _close(new: Array, old: Array) -> NDArray[np.bool_]:
     sizes = np.sort(np.abs(old[np.isfinite(old)]))
     floor = 1e-14 * min(sizes[len(sizes) // 2], 1e3) if sizes.size else 0.0
     with np.errstate(over="ignore"):
-        return np.asarray(np.isclose(new, old, rtol=1e-11, atol=floor, equal_nan=True))
+        close: NDArray[np.bool_] = np.isclose(new, old, rtol=1e-11, atol=floor, equal_nan=True)
+    return close
 
 
 def _within_noise(new: Array, old: Array) -> NDArray[np.bool_]:

@@ -1,0 +1,184 @@
+"""Takes points, and hands back their values as they finish."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from vineda._evaluation.crews import foreign_crew, is_foreign, local_crew, worker_count
+from vineda._evaluation.executors import size_of
+from vineda._evaluation.objective import Objective
+from vineda._evaluation.tasks import Crew, Job, described
+from vineda._support import checks
+from vineda._support.checks import Array
+
+
+class Outcome(NamedTuple):
+    """Finished points. One that failed has the value NaN, and its error's text by its ticket."""
+
+    tickets: Sequence[int]
+    values: list[float]
+    errors: dict[int, str]
+
+
+class Evaluator(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many points it can work on at once."""
+
+    def submit(self, points: Array, tickets: Sequence[int]) -> None:
+        """The points must not change until they are collected."""
+
+    def collect(self) -> Outcome:
+        """Wait for at least one point. An error is raised once what finished is handed over."""
+
+
+def check_failure_settings(timeout: object, on_error: object) -> float | None:
+    checks.choice("on_error", on_error, ("raise", "skip"))
+    if timeout is not None and not checks.real("timeout", timeout) > 0:
+        raise ValueError(f"timeout must be a number of seconds above 0, or None; got {timeout}")
+    return None if timeout is None else checks.real("timeout", timeout)
+
+
+@contextmanager
+def open_evaluator(
+    objective: Objective,
+    workers: Any,
+    *,
+    timeout: float | None = None,
+    on_error: str = "raise",
+    one_by_one: bool = False,
+) -> Iterator[Evaluator]:
+    """With ``one_by_one``, no finished point waits for others, except in a vectorized call."""
+    timeout, skips = check_failure_settings(timeout, on_error), on_error == "skip"
+    job = Job(objective, "fun")
+    if timeout and type(workers).__module__.startswith("concurrent.futures."):
+        # Their threads and processes cannot be stopped, and ours on the same machine can.
+        workers = size_of(workers) or workers
+    if is_foreign(workers):
+        crew = foreign_crew(workers)
+        job = Job(_Timed(job.packed, timeout), "fun") if timeout else job
+    elif (count := worker_count(workers)) > 1 or timeout:
+        crew = local_crew(count, timeout)
+    else:
+        yield _Here(objective, skips, one_by_one)
+        return
+    calls = 16 if is_foreign(workers) and crew.slots == 1 else None
+    with closing(crew):
+        yield _OnWorkers(crew, job, skips, objective.vectorized, calls)
+
+
+class _Here:
+    slots = 1
+
+    def __init__(self, objective: Objective, skips: bool, one_by_one: bool) -> None:
+        self._objective, self._skips = objective, skips
+        self._singly = one_by_one and not objective.vectorized
+        self._waiting: deque[tuple[Array, Sequence[int]]] = deque()
+        self._error: BaseException | None = None
+
+    def submit(self, points: Array, tickets: Sequence[int]) -> None:
+        if self._singly:
+            self._waiting.extend(_parts(points, tickets, len(points)))
+        elif len(points):
+            self._waiting.append((points, tickets))
+
+    def collect(self) -> Outcome:
+        if self._error is not None:
+            raise self._error
+        points, tickets = self._waiting.popleft()
+        values: list[float] = []
+        try:
+            self._objective.evaluate(points, values)
+        except BaseException as error:
+            count = len(values)
+            if not (self._skips and isinstance(error, Exception | SystemExit)):
+                if not 0 < count < len(points):
+                    raise
+                self._error = error
+                return Outcome(tickets[:count], values, {})
+            if self._objective.vectorized and len(points) > 1:
+                self._waiting.extendleft(reversed(_parts(points, tickets, len(points))))
+                return self.collect()
+            if count + 1 < len(points):
+                self._waiting.appendleft((points[count + 1 :], tickets[count + 1 :]))
+            errors = {tickets[count]: described(error)}
+            return Outcome(tickets[: count + 1], [*values, math.nan], errors)
+        return Outcome(tickets, values, {})
+
+
+class _OnWorkers:
+    """A vectorized function gets ``calls`` parts of a batch, by default one for each worker."""
+
+    def __init__(
+        self, crew: Crew, job: Job, skips: bool, vectorized: bool, calls: int | None
+    ) -> None:
+        self._crew, self._job, self._skips = crew, job, skips
+        self._vectorized, self._calls = vectorized, calls
+        self._error: BaseException | None = None
+        self._pending = 0
+
+    @property
+    def slots(self) -> int:
+        return self._crew.slots
+
+    def submit(self, points: Array, tickets: Sequence[int]) -> None:
+        self._send(
+            points, tickets, (self._calls or self.slots) if self._vectorized else len(points)
+        )
+
+    def collect(self) -> Outcome:
+        tickets: list[int] = []
+        values: list[float] = []
+        errors: dict[int, str] = {}
+        while not tickets:
+            if self._error is not None:
+                raise self._error
+            if not self._pending:
+                raise IndexError("no point is pending")
+            for (points, its_tickets), done in self._crew.collect():
+                self._pending -= 1
+                if done.error is None:
+                    tickets.extend(its_tickets)
+                    values.extend(done.value)
+                elif not self._skips:
+                    self._error = done.error if self._error is None else self._error
+                elif len(points) > 1:
+                    self._send(points, its_tickets, len(points))
+                else:
+                    tickets.extend(its_tickets)
+                    values.append(math.nan)
+                    errors[its_tickets[0]] = described(done.error)
+        return Outcome(tickets, values, errors)
+
+    def _send(self, points: Array, tickets: Sequence[int], count: int) -> None:
+        parts = _parts(points, tickets, count)
+        self._pending += len(parts)
+        self._crew.submit(self._job, parts, [rows for rows, _ in parts])
+
+
+def _parts(points: Array, tickets: Sequence[int], count: int) -> list[tuple[Array, Sequence[int]]]:
+    count = min(count, len(points))
+    cuts = [slice(len(points) * k // count, len(points) * (k + 1) // count) for k in range(count)]
+    return [(points[cut], tickets[cut]) for cut in cuts]
+
+
+@dataclass(frozen=True)
+class _Timed:
+    """Runs on somebody else's worker, and evaluates in a process that it can end."""
+
+    packed: bytes
+    timeout: float
+
+    def __call__(self, points: Array) -> Any:
+        job = Job(self, "fun")
+        job.packed = self.packed
+        with closing(local_crew(1, self.timeout)) as crew:
+            crew.submit(job, [0], [points])
+            while not (finished := crew.collect()):
+                pass
+        if (done := finished[0][1]).error is not None:
+            raise done.error
+        return done.value
