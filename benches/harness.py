@@ -86,8 +86,12 @@ def options(
     seeds: Iterable[int],
     budget: int,
     other_peers: Sequence[str] = (),
+    timed: bool = False,
 ) -> argparse.ArgumentParser:
-    """Return a parser of the options that every bench has."""
+    """Return a parser of the options that every bench has.
+
+    A timed bench prints every problem, and runs afresh in one process at a time.
+    """
     parser = argparse.ArgumentParser(description=description)
     add = parser.add_argument
     solvers = [*VARIANTS, *peers, *other_peers]
@@ -95,6 +99,8 @@ def options(
     add("--seeds", "--instances", type=int, nargs="+", default=list(seeds))
     add("--problems", nargs="+", help="only these, by the names that --details prints")
     add("--budget", type=int, default=budget, help="evaluations per variable")
+    if timed:
+        return parser
     add("--workers", type=int, default=1)
     add("--details", action="store_true", help="also print each problem's results")
     add("--cache", type=Path, help=f"JSON lines file of the peers' runs; by default in {CACHE}")

@@ -1,4 +1,7 @@
-"""Other optimisers. Each restarts until the objective ends the run by raising."""
+"""Other optimisers.
+
+Those for noise return the point that they recommend. The rest restart until the budget is spent.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -38,6 +41,32 @@ def pycma_lq(task: Task) -> None:
     import cma
 
     cma.fmin_lq_surr2(task.fun, *pycma_arguments(task), restarts=9)
+
+
+def pycma_noise(task: Task) -> Array:
+    """Run CMA-ES with its noise handler, which averages up to 30 evaluations of a point.
+
+    It may pass the budget by a generation.
+    """
+    import cma
+
+    handler = cma.NoiseHandler(len(task.bounds), maxevals=[1, 1, 30], aggregate=np.mean)
+    _, strategy = cma.fmin2(task.fun, *pycma_arguments(task), noise_handler=handler)
+    return strategy.result.xfavorite
+
+
+def cmaes_lra(task: Task) -> Array:
+    """Run the cmaes package with learning-rate adaptation."""
+    import cmaes
+
+    start, step, _ = pycma_arguments(task)
+    strategy = cmaes.CMA(start(), step, task.bounds, seed=task.seed, lr_adapt=True)
+    for _ in range(task.budget // strategy.population_size):
+        points = [strategy.ask() for _ in range(strategy.population_size)]
+        strategy.tell([(x, task.fun(x)) for x in points])
+        if strategy.should_stop():
+            break
+    return strategy.mean
 
 
 def differential_evolution(task: Task) -> None:
@@ -90,6 +119,8 @@ PEERS: dict[str, Callable[[Task], Any]] = {
     "bipop": partial(pycma, bipop=True),
     "diagonal": partial(pycma, CMA_diagonal=True),
     "lq": pycma_lq,
+    "noise-handler": pycma_noise,
+    "lr-adapt": cmaes_lra,
     "de": differential_evolution,
     "nelder-mead": nelder_mead,
     "slsqp": slsqp,
