@@ -22,7 +22,7 @@ def still_agrees(stored: ArrayLike, again: Callable[[], ArrayLike], noisy: bool 
     """
     old = np.asarray(stored, dtype=float).ravel()
     passes: list[Array] = []
-    while old.size and len(passes) < NOISY_PASSES:
+    while old.size and len(passes) < max(NOISY_PASSES, 2 * NOISY_PASSES // old.size):
         passes.append(np.asarray(again(), dtype=float).ravel())
         if passes[-1].shape != old.shape:
             return False
@@ -44,8 +44,8 @@ def _close(new: Array, old: Array) -> NDArray[np.bool_]:
     sizes = np.sort(np.abs(old[np.isfinite(old)]))
     floor = 1e-14 * min(sizes[len(sizes) // 2], 1e3) if sizes.size else 0.0
     with np.errstate(over="ignore"):
-        close: NDArray[np.bool_] = np.isclose(new, old, rtol=1e-11, atol=floor, equal_nan=True)
-    return close
+        close = np.isclose(new, old, rtol=1e-11, atol=floor, equal_nan=True)
+    return np.asarray(close, dtype=np.bool_)
 
 
 def _within_noise(new: Array, old: Array) -> NDArray[np.bool_]:

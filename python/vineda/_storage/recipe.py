@@ -23,8 +23,8 @@ LONGEST_LIST = 64
 
 def recipe(value: Any, _within: tuple[int, ...] = ()) -> Any:
     """Equal values give equal data. The order of a mapping's keys does not count."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim):
+        value = value.item()
     if value is None or isinstance(value, bool | str):
         return value
     if isinstance(value, numbers.Real):
@@ -33,10 +33,11 @@ def recipe(value: Any, _within: tuple[int, ...] = ()) -> Any:
         return {TYPE: "itself"}
     inner = functools.partial(recipe, _within=(*_within, id(value)))
     match value:
-        case list() | tuple() | range():
-            return _shortened([inner(item) for item in value])
+        case list() | tuple() | range() | np.ndarray():
+            items = np.asarray(value) if isinstance(value, np.ndarray) else value
+            return _digest(items) or [inner(item) for item in items]
         case set() | frozenset():
-            return _shortened(sorted(map(inner, value), key=_text))
+            return sorted(map(inner, value), key=_text)
         case Mapping():
             return {k if isinstance(k, str) else _text(inner(k)): inner(value[k]) for k in value}
         case os.PathLike():
@@ -94,17 +95,16 @@ def _number(value: Any) -> Any:
     return int(number) if number.is_integer() else number
 
 
-def _shortened(items: list[Any]) -> Any:
-    if len(items) <= LONGEST_LIST:
-        return items
-    text = _text(items)
-    if DEFAULTS in text:  # A digest would change when these settings gain a field.
-        return items
-    # True equals 1 in a short list, so it must in a long one.
-    text = text.replace("true", "1").replace("false", "0")
-    return {
-        TYPE: f"{len(items)} items with digest {hashlib.sha256(text.encode()).hexdigest()[:32]}"
-    }
+def _digest(items: Any) -> dict[str, str] | None:
+    """What stands for a long array of numbers."""
+    try:
+        array = np.asarray(items if len(items) > LONGEST_LIST else None)
+    except (ValueError, TypeError):
+        return None
+    if array.dtype.kind not in "biuf":
+        return None
+    digest = hashlib.sha256((array + 0.0).astype("<f8").tobytes()).hexdigest()[:32]
+    return {TYPE: f"{array.shape} numbers with digest {digest}"}
 
 
 def _text(data: object) -> str:
