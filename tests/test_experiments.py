@@ -246,6 +246,16 @@ def test_names_stay_plain_text():
     )
 
 
+def test_headers_stay_text_and_cells_follow_their_names():
+    table = Table([{"=a|b": 1, "5%_sd": [2]}, {"5%_sd": 4, "=a|b": 3, "new": 5}])
+    assert table.to_csv().split() == ["'=a|b,5%_sd,new", "1,[2],", "3,4,5"]
+    assert table.to_markdown().splitlines()[::2] == [
+        r"| =a\|b | 5% sd | new |",
+        r"| 1     | \[2\] | -   |",
+    ]
+    assert table.to_latex().splitlines()[2].startswith(r"=a\textbar{}b & 5\% sd")
+
+
 def test_version_1_still_opens_and_resumes(tmp_path):
     path = shutil.copy(DATA / "study_v1.sqlite", tmp_path)
     stored = experiments.load(path).records()

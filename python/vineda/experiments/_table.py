@@ -33,10 +33,9 @@ class Table(list[dict[str, Any]]):
     def to_csv(self, path: FilePath | None = None) -> str:
         """Export every digit. Text that a spreadsheet would run as a formula gets a leading '."""
         text = io.StringIO()
-        rows = (
-            [list(self[0]), *(map(_csv_cell, record.values()) for record in self)] if self else []
-        )
-        csv.writer(text).writerows(rows)
+        keys = self._keys()
+        rows = [keys, *([record.get(key) for key in keys] for record in self)] if self else []
+        csv.writer(text).writerows(map(csv_cell, row) for row in rows)
         return _written(text.getvalue(), path)
 
     def to_markdown(self, path: FilePath | None = None) -> str:
@@ -59,20 +58,25 @@ class Table(list[dict[str, Any]]):
     def _repr_markdown_(self) -> str:
         return self.to_markdown()
 
+    def _keys(self) -> list[Any]:
+        return list(dict.fromkeys(key for record in self for key in record))
+
     def _cells(self, escape: Callable[[str], str], plus_minus: str) -> list[list[str]]:
         """The header and the rows, with each x_mean and x_sd in one column."""
         if not self:
             return []
+        keys = self._keys()
+        spreads = {k: sd for k in keys if (sd := str(k).removesuffix("_mean") + "_sd") in keys}
+
+        def text(value: object) -> str:
+            return escape(re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]", " ", _number(value)))
 
         def cell(record: dict[str, Any], key: str) -> str:
-            value, sd = record[key], record.get(key.removesuffix("_mean") + "_sd")
-            if isinstance(value, str):
-                return escape(re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]", " ", value))
-            spread = "" if sd is None or math.isnan(sd) else f" {plus_minus} {_number(sd)}"
-            return _number(value) + spread
+            sd = text(record.get(spreads[key])) if key in spreads else "-"
+            return text(record.get(key)) + ("" if sd == "-" else f" {plus_minus} {sd}")
 
-        keys = [key for key in self[0] if not key.endswith("_sd")]
-        header = [key.removesuffix("_mean").replace("_", " ") for key in keys]
+        keys = [key for key in keys if key not in spreads.values()]
+        header = [text(str(key).removesuffix("_mean").replace("_", " ")) for key in keys]
         return [header, *([cell(record, key) for key in keys] for record in self)]
 
 
@@ -88,7 +92,7 @@ def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]|~$])", r"\\\1", html.escape(text, quote=False))
 
 
-def _csv_cell(value: object) -> object:
+def csv_cell(value: object) -> object:
     is_formula = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
     return f"'{value}" if is_formula else value
 
