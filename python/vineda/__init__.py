@@ -2,6 +2,7 @@
 
 from vineda import benchmarks, parts
 from vineda._core import __version__
+from vineda._evaluation.command import Command
 from vineda._models.joint import JointModel
 from vineda._models.margins import KernelMargins, NormalMargins
 from vineda._models.normal_copula import NormalCopula
@@ -24,6 +25,7 @@ __all__ = [
     "PAPER_FAMILIES",
     "RVEDA",
     "UMDA",
+    "Command",
     "JointModel",
     "KernelMargins",
     "NormalCopula",

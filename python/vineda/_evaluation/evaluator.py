@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+from vineda._evaluation.command import Command
 from vineda._evaluation.crews import foreign_crew, is_foreign, local_crew, worker_count
 from vineda._evaluation.executors import size_of
 from vineda._evaluation.objective import Objective
@@ -60,7 +61,8 @@ def open_evaluator(
     if is_foreign(workers):
         crew = foreign_crew(workers)
         job = Job(_Timed(job.packed, timeout), "fun") if timeout else job
-    elif (count := worker_count(workers)) > 1 or timeout:
+    # A worker sees to it that an outside program does not outlive this process.
+    elif (count := worker_count(workers)) > 1 or timeout or isinstance(objective.fun, Command):
         crew = local_crew(count, timeout)
     else:
         yield _Here(objective, skips, one_by_one)

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -11,9 +10,6 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 BOOT = (
     "import json, sys; sys.path[:], sys.argv[:], descriptor = json.loads(sys.argv[1]); "
     "from vineda._evaluation.worker import main; main(descriptor)"
@@ -29,21 +25,18 @@ class Process(NamedTuple):
     end: Callable[[], int | None]
 
 
-def exit_text(status: int) -> str:
-    with contextlib.suppress(ValueError):
-        return f"signal {signal.Signals(-status).name}"
-    return f"exit status {status}"
-
-
-def _interpreter(descriptor: int, **options: Any) -> "subprocess.Popen[bytes]":
+def _interpreter(descriptor: int, env: dict[str, str], **options: Any) -> "subprocess.Popen[bytes]":
     settings = json.dumps([list(map(str, sys.path)), list(map(str, sys.argv)), descriptor])
     command = [sys.executable, "-P", "-c", BOOT, settings]
-    return subprocess.Popen(command, env=os.environ | ONE_THREAD, **options)
+    return subprocess.Popen(command, env=os.environ | env, **options)
 
 
 if sys.platform == "win32":
 
     class Launcher:
+        def __init__(self, env: dict[str, str]) -> None:
+            self._env = env
+
         def start(self) -> Process:
             from vineda._evaluation.worker import end_tree
 
@@ -51,7 +44,9 @@ if sys.platform == "win32":
             with theirs:
                 theirs.set_inheritable(True)
                 handles = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [theirs.fileno()]})
-                process = _interpreter(theirs.fileno(), stdin=subprocess.PIPE, startupinfo=handles)
+                process = _interpreter(
+                    theirs.fileno(), self._env, stdin=subprocess.PIPE, startupinfo=handles
+                )
 
             def end() -> int | None:
                 end_tree(process.pid)
@@ -66,12 +61,13 @@ if sys.platform == "win32":
 else:
 
     class Launcher:
-        def __init__(self) -> None:
+        def __init__(self, env: dict[str, str]) -> None:
             self._requests, theirs = _pair()
             with theirs:
                 # In a session of its own, it gets no Ctrl-C. The pool answers that for all.
                 self._nursery = _interpreter(
                     theirs.fileno(),
+                    env,
                     pass_fds=[theirs.fileno()],
                     stdin=subprocess.DEVNULL,
                     start_new_session=True,

@@ -1,4 +1,4 @@
-"""Local worker processes that take lambdas, use one thread each, and never outlive their pool."""
+"""Local worker processes that take lambdas, share out the cores, and never outlive their pool."""
 
 import contextlib
 import math
@@ -10,8 +10,12 @@ from dataclasses import dataclass, field
 from multiprocessing.connection import wait
 from typing import Any, NamedTuple
 
-from vineda._evaluation.launcher import Launcher, Process, exit_text
-from vineda._evaluation.tasks import Done, Job, described
+from vineda._evaluation.launcher import Launcher, Process
+from vineda._evaluation.tasks import Done, Job, described, exit_text
+
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 class TerminatedWorkerError(BrokenProcessPool):
@@ -95,7 +99,7 @@ class Pool:
             self._end(worker)  # It died while it was idle.
         if len(self._workers) == self.slots:
             return None
-        self._launcher = self._launcher or Launcher()
+        self._launcher = self._launcher or Launcher(ONE_THREAD if self.slots > 1 else {})
         self._workers.append(_Worker(self._launcher.start()))
         return self._workers[-1]
 

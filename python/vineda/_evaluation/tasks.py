@@ -3,6 +3,7 @@
 import contextlib
 import math
 import pickle
+import signal
 import time
 import traceback
 from collections.abc import Callable, Sequence
@@ -11,6 +12,8 @@ from typing import Any, NamedTuple, Protocol
 
 # Very short tasks travel together, up to this many seconds' worth.
 BATCH_SECONDS = 0.05
+# Names a folder for a worker's temporary files. It is removed however the worker ends.
+SCRATCH = "VINEDA_SCRATCH"
 
 
 class Job:
@@ -89,6 +92,12 @@ def described(error: BaseException) -> str:
     except Exception:
         text = type(error).__name__
     return text.encode(errors="replace").decode()
+
+
+def exit_text(status: int) -> str:
+    with contextlib.suppress(ValueError):
+        return f"signal {signal.Signals(-status).name}"
+    return f"exit status {status}"
 
 
 class WorkerTraceback(Exception):

@@ -25,11 +25,9 @@ from pathlib import Path
 import numpy as np
 
 from vineda import _core
-from vineda._evaluation.tasks import attempt
+from vineda._evaluation.tasks import SCRATCH, attempt
 
 PR_SET_CHILD_SUBREAPER = 36
-# Names a folder for a worker's temporary files. The keeper removes it, however the worker ends.
-SCRATCH = "VINEDA_SCRATCH"
 
 
 def serve(channel: socket.socket) -> None:

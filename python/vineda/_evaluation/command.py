@@ -1,0 +1,217 @@
+"""An outside program as the objective."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path, PurePath
+from typing import IO, Any
+
+from vineda._evaluation import fields
+from vineda._evaluation.printed import read_value
+from vineda._evaluation.tasks import SCRATCH, exit_text
+from vineda._storage.documents import FilePath, as_path
+from vineda._support import checks
+
+STDERR_BYTES = 2000
+
+
+class Command:
+    """An objective that runs a program, without a shell, and reads the last line that it prints.
+
+    With ``templates``, ``files`` or ``output``, each evaluation runs in a new temporary folder.
+
+    Parameters
+    ----------
+    arguments : list of str
+        The program and its arguments, with `str.format` fields: ``{angle}`` or ``{angle:.3f}``
+        for a named variable, and otherwise ``{0}``, ``{1}``, … Each stays one argument.
+    templates : dict of file name: text or pathlib.Path, optional
+        Input files to write. Only ``{name}`` and ``{name:format}`` are fields there.
+    files : list of path, optional
+        Files and folders to copy in as they are.
+    output : str, optional
+        Read this file, which the program writes, instead of what it prints.
+    pattern : str, optional
+        A regular expression whose one group is the value. Its last match in any line counts.
+    env : dict of str: str, optional
+        Environment variables to add.
+    cwd : path, optional
+        Where the program and other relative paths are found. By default, the current folder.
+
+    Raises
+    ------
+    RuntimeError
+        From an evaluation that fails or gives no number, with its exit status and end of stderr.
+
+    Examples
+    --------
+    >>> import sys
+    >>> command = vineda.Command([sys.executable, "-c", "print('{a:.1f}D-03')"])
+    >>> command({"a": 1.5})
+    0.0015
+    """
+
+    def __init__(
+        self,
+        arguments: Sequence[FilePath],
+        *,
+        templates: Mapping[str, str | Path] | None = None,
+        files: Sequence[FilePath] = (),
+        output: str | None = None,
+        pattern: str | None = None,
+        env: Mapping[str, str] | None = None,
+        cwd: FilePath | None = None,
+    ) -> None:
+        listed = checks.items("arguments", arguments, 'words, such as ["./model", "{angle}"]')
+        if not listed:
+            raise ValueError("arguments must start with the program to run")
+        self._arguments = [_argument(word) for word in listed]
+        self._cwd = Path() if cwd is None else as_path("cwd", cwd).absolute()
+        self._templates = {
+            _file_name("a name in templates", name): self._template(source)
+            for name, source in _mapping("templates", templates).items()
+        }
+        paths = checks.items("files", files, "paths")
+        self._files = [self._cwd / as_path("each of files", path) for path in paths]
+        for path in [self._cwd, *self._files]:
+            if not path.exists():
+                raise FileNotFoundError(f"{path} is missing; check cwd and files")
+        self._output = None if output is None else _file_name("output", output)
+        self._pattern = None if pattern is None else _pattern(pattern)
+        self._env = {name: _text("env", value) for name, value in _mapping("env", env).items()}
+        self._fields = [
+            *(name for word in self._arguments for name in fields.argument_fields(word)),
+            *(name for text in self._templates.values() for name in fields.template_fields(text)),
+        ]
+
+    def __call__(self, x: Any) -> float:
+        values = fields.named_values(x)
+        words = [fields.fill_argument(word, values) for word in self._arguments]
+        with ExitStack() as stack:
+            folder = self._cwd
+            if self._templates or self._files or self._output:
+                folder = Path(stack.enter_context(_temporary_folder()))
+                self._prepare(folder, values)
+            # Unlike pipes, files take any amount, and a program's children cannot keep us waiting.
+            out, err = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))
+            status = self._run(words, folder, out, err)
+            if status:
+                raise RuntimeError(
+                    self._report(words, folder, f"ended with {exit_text(status)}", err)
+                )
+            try:
+                source = (
+                    stack.enter_context((folder / self._output).open("rb")) if self._output else out
+                )
+                return read_value(source, self._pattern)
+            except (ValueError, OSError) as error:
+                what = (
+                    f"ended with exit status 0, but {self._output or 'its output'} gives no value"
+                )
+                cause = getattr(error, "strerror", error)
+                raise RuntimeError(self._report(words, folder, f"{what}: {cause}", err)) from None
+
+    def __repr__(self) -> str:
+        return f"Command({self._arguments!r})"
+
+    def _template(self, source: object) -> str:
+        if isinstance(source, str):
+            return source
+        # Whatever is not a field goes back byte for byte, in any encoding that extends ASCII.
+        data = (self._cwd / as_path("a template", source)).read_bytes()
+        if b"\0" in data:
+            raise ValueError(f"the template {source} is binary or UTF-16; save it as UTF-8")
+        return data.decode(errors="surrogateescape")
+
+    def _prepare(self, folder: Path, values: Mapping[str, Any]) -> None:
+        for path in self._files:
+            if path.is_dir():
+                shutil.copytree(path, folder / path.resolve().name, dirs_exist_ok=True)
+            else:
+                shutil.copy(path, folder)
+        if self._output:
+            (folder / self._output).unlink(missing_ok=True)  # A copy would hold an old result.
+        for name, text in self._templates.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            filled = fields.fill_template(text, values)
+            (folder / name).write_bytes(filled.encode(errors="surrogateescape"))
+
+    def _run(self, words: list[str], folder: Path, out: IO[bytes], err: IO[bytes]) -> int:
+        program = words[0]
+        if os.path.dirname(program):
+            home = folder if (folder / program).exists() else self._cwd
+            program = str(home.absolute() / program)
+        try:
+            return subprocess.run(
+                [program, *words[1:]],
+                cwd=folder,
+                env=os.environ | self._env,
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+                check=False,
+            ).returncode
+        except OSError as error:
+            raise type(error)(
+                f"cannot start {words[0]!r}: {error.strerror}. The first of the arguments must be "
+                "an executable alone: on the PATH, or with its folder, as in ./model"
+            ) from None
+
+    def _report(self, words: list[str], folder: Path, what: str, err: IO[bytes]) -> str:
+        err.seek(max(err.seek(0, os.SEEK_END) - STDERR_BYTES, 0))
+        stderr = err.read(STDERR_BYTES).decode(errors="replace").strip()
+        lines = [f"{shlex.join(words)} {what}"]
+        lines += [
+            f"It ran in a folder of its own: list {word} in files to have it there."
+            for word in words[1:]
+            if os.path.isfile(self._cwd / word) and not os.path.exists(folder / word)
+        ]
+        return "\n".join(lines + [f"The end of its stderr:\n{stderr}"] * bool(stderr))
+
+
+def _temporary_folder() -> "tempfile.TemporaryDirectory[str]":
+    if scratch := os.environ.get(SCRATCH):
+        Path(scratch).mkdir(mode=0o700, exist_ok=True)
+    return tempfile.TemporaryDirectory(prefix="vineda-", dir=scratch, ignore_cleanup_errors=True)
+
+
+def _argument(word: object) -> str:
+    if isinstance(word, os.PathLike):
+        return os.fsdecode(word).replace("{", "{{").replace("}", "}}")
+    return _text("arguments", word)
+
+
+def _text(name: str, value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise TypeError(f"{name} must hold text or numbers; got {checks.brief(value)}")
+    return str(value)
+
+
+def _mapping(name: str, value: object) -> Mapping[str, Any]:
+    if value is None:
+        return {}
+    if not (isinstance(value, Mapping) and all(isinstance(key, str) for key in value)):
+        raise TypeError(f"{name} must be a dict with names as its keys; got {checks.brief(value)}")
+    return value
+
+
+def _file_name(what: str, name: object) -> str:
+    path = PurePath(as_path(what, name))
+    if path.anchor or ".." in path.parts or not path.parts:
+        raise ValueError(f"{what} must name a file inside the evaluation's folder; got {name!r}")
+    return str(path)
+
+
+def _pattern(pattern: Any) -> re.Pattern[str]:
+    try:
+        compiled: re.Pattern[str] = re.compile(pattern)
+    except (re.error, TypeError, OverflowError, RecursionError) as error:
+        raise ValueError(f"pattern is not a regular expression: {error}") from None
+    if compiled.groups != 1 or not isinstance(compiled.pattern, str):
+        raise ValueError(r"pattern must have one group, around the value, as in 'error = (\S+)'")
+    return compiled

@@ -1,0 +1,124 @@
+"""Outside programs as objectives, and the numbers that they print."""
+
+import io
+import math
+import os
+import re
+import sys
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from vineda import Command
+from vineda._evaluation.printed import read_value
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are sh scripts")
+
+
+def read(data, pattern=None):
+    return read_value(io.BytesIO(data), pattern and re.compile(pattern))
+
+
+@pytest.mark.parametrize(
+    ("data", "value"),
+    [
+        (b"step 1\n  1.5D-03  \n\n", 0.0015),
+        (b" -0.25-103\n", -0.25e-103),
+        (b"+.5q2", 50),
+        (b"10%\r99%\r5.\r\n", 5),
+        (b"\xff\xfe" + "7\r\n".encode("utf-16-le"), 7),
+        ("\ufeff−2e0".encode(), -2),
+        (b"caf\xe9\n\x1b[32m3\x1b[0m", 3),
+        (b"[1] 4e-04", 0.0004),
+        (b"0x1.8p+1", 3),
+        (b"-Infinity", -math.inf),
+        (b"1.#INF00", math.inf),
+        (b"-nan(ind)", math.nan),
+        pytest.param(b"9" * 100_000 + b"\n1", 1, id="after a long line"),
+    ],
+)
+def test_numbers_are_read_as_programs_print_them(data, value):
+    assert read(data) == pytest.approx(value, rel=0, abs=0, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    "data", [b"", b"1\ndone", b"error 42", b"1 2", b"1,5", b"1_0", b"*****", b"2024-123", b"1.5e"]
+)
+def test_anything_else_is_no_number(data):
+    with pytest.raises(ValueError, match=r"empty|not a number"):
+        read(data)
+
+
+def test_the_end_of_a_long_line_is_no_number():
+    with pytest.raises(ValueError, match="overlong"):
+        read(b"x" * 65_536 + b"12")
+
+
+@given(st.floats(allow_nan=False), st.sampled_from("eEdD"), st.binary())
+def test_every_digit_is_read_after_any_chatter(value, letter, chatter):
+    assert read(b"> " + chatter + f"\n{value:25.16e}".replace("e", letter).encode()) == value
+
+
+def test_a_pattern_takes_its_last_match():
+    assert read(b"E = 1\nE = 2 E = 3D0 eV\ntime 9\n", r"E = (\S+)") == 3
+
+
+def test_a_value_stays_one_argument(tmp_path):
+    text = "a b; touch x $(touch y) {z} '"
+    script = 'printf %s "$1" > seen; echo $#'
+    assert Command(["sh", "-c", script, "sh", "{my.text}"], cwd=tmp_path)({"my.text": text}) == 1
+    assert os.listdir(tmp_path) == ["seen"]
+    assert (tmp_path / "seen").read_text() == text
+    assert Command(["echo", "{1}"])([0, 1 / 3]) == 1 / 3
+
+
+def test_each_evaluation_fills_its_templates_in_its_own_folder(tmp_path):
+    (tmp_path / "in.txt").write_bytes(b'\xe9 {"a": {"b": {a:.1f}}} {{a}}\r\n')
+    (tmp_path / "offset").write_text("7")
+    (tmp_path / "model").write_text(
+        '#!/bin/sh\ncp in/put "$HOME_"/seen; pwd > "$HOME_"/where; cat offset >> out'
+    )
+    (tmp_path / "model").chmod(0o755)
+    command = Command(
+        ["./model"],
+        templates={"in/put": tmp_path / "in.txt"},
+        files=["offset"],
+        output="out",
+        env={"HOME_": str(tmp_path)},
+        cwd=tmp_path,
+    )
+    assert command({"a": 1}) == command({"a": 2.26}) == 7
+    assert (tmp_path / "seen").read_bytes() == b'\xe9 {"a": {"b": 2.3}} {a}\r\n'
+    assert not os.path.exists((tmp_path / "where").read_text().strip())
+
+
+def test_a_failure_shows_the_status_and_the_end_of_stderr():
+    with pytest.raises(RuntimeError, match=r"(?s)exit status 3.*99999\n100000$") as raised:
+        Command(["sh", "-c", "echo 1; seq 100000 >&2; exit 3"])({})
+    assert len(str(raised.value)) < 2500
+    with pytest.raises(RuntimeError, match="SIGSEGV"):
+        Command(["sh", "-c", "kill -SEGV $$"])({})
+    with pytest.raises(RuntimeError, match="out gives no value: No such file"):
+        Command(["true"], output="out")({})
+    with pytest.raises(FileNotFoundError, match="cannot start"):
+        Command(["./no-such-model"])({})
+    with pytest.raises(ValueError, match="did you mean 'angle'"):
+        Command(["echo", "{angel}"])({"angle": 1})
+
+
+@pytest.mark.parametrize(
+    ("wrong", "word"),
+    [
+        ({"arguments": "./model {a}"}, "arguments"),
+        ({"arguments": []}, "arguments"),
+        ({"arguments": ["awk", "{ print"]}, "Double the braces"),
+        ({"templates": {"../a": ""}}, "templates"),
+        ({"output": "/etc/a"}, "output"),
+        ({"pattern": "E = .*"}, "one group"),
+        ({"env": {"A": None}}, "env"),
+    ],
+)
+def test_wrong_arguments_are_named(wrong, word):
+    with pytest.raises((ValueError, TypeError), match=word):
+        Command(**{"arguments": ["true"], **wrong})
