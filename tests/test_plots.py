@@ -42,6 +42,15 @@ def test_convergence_ends_at_the_median_run(results, ax):
     assert (len(ax.collections), len(ax.get_legend().texts)) == (2, 2)
 
 
+def test_a_few_long_runs_do_not_prolong_a_line(ax):
+    problem = experiments.Problem.benchmark("sphere", 2)
+    study = experiments.run(vineda.UMDA(60), problem, runs=25, workers=1)
+    lengths = [record["nfev"] for record in study.records()]
+    counts = plots.convergence(study, ax=ax).lines[0].get_xdata()
+    assert (counts[0], counts[-1]) == (60, np.median(lengths))
+    assert counts[-1] < max(lengths)
+
+
 def test_run_lengths_end_at_the_success_rate(results, ax):
     assert plots.run_lengths(results, ax=ax) is ax
     assert [line.get_ydata()[-1] for line in ax.lines] == [

@@ -20,6 +20,8 @@ def convergence(
 ) -> Axes:
     """Plot the best value against evaluations: per algorithm, the median run and the quartiles.
 
+    A line ends when most of its runs have ended, on the median of their final values.
+
     Parameters
     ----------
     results : experiments.Results or Result
@@ -63,11 +65,16 @@ def convergence(
 
 
 def _on_grid(curves: list[Array]) -> tuple[Array, Array]:
-    """Each run's best value at common evaluation counts. A finished run keeps its last."""
-    counts = np.unique(np.concatenate([curve[:, 0] for curve in curves]))
+    """Each run's best value at common evaluation counts, up to the runs' median length.
+
+    A finished run keeps its last value, and the last column holds every run's last.
+    """
+    end = np.quantile([curve[-1, 0] for curve in curves], 0.5, method="higher")
+    counts = np.unique(np.concatenate([curve[:, 0] for curve in curves]).clip(max=end))
     grid = counts[np.linspace(0, len(counts) - 1, min(len(counts), 400)).astype(int)]
+    cuts = np.append(grid[:-1], np.inf)
     steps = [
-        curve[(np.searchsorted(curve[:, 0], grid, "right") - 1).clip(0), 1] for curve in curves
+        curve[(np.searchsorted(curve[:, 0], cuts, "right") - 1).clip(0), 1] for curve in curves
     ]
     return grid, np.array(steps)
 
