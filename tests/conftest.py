@@ -1,4 +1,5 @@
 import os
+import signal
 
 import numpy as np
 import pytest
@@ -8,6 +9,9 @@ import vineda
 from vineda import _core
 
 os.environ["MPLBACKEND"] = "Agg"
+# A shell's background job ignores SIGINT, and so would the scripts that the tests interrupt.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile(
     "quick",
     derandomize=True,
