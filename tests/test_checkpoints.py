@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-import vineda
 from helpers import DATA, run_script
 from vineda import benchmarks, minimize
-from vineda._storage.fingerprint import fingerprint
 
 BOX = [(-5, 5)] * 3
 
@@ -117,43 +115,3 @@ def test_version_1_still_resumes(name, tmp_path):
     resumed = run(target=1e-8)
     assert resumed.success
     assert resumed.history[:3].tolist() == stored.history.tolist()
-
-
-def shifted(shift):
-    calls = []
-
-    def fun(x):
-        calls.append(x)
-        return x - shift
-
-    return fun
-
-
-class Counting:
-    def __init__(self, weights):
-        self.weights, self.calls = weights, 0
-
-    def __call__(self, x):
-        self.calls += 1
-        return self.weights[0] * x
-
-
-@pytest.mark.parametrize(
-    "make", [shifted, Counting, lambda value: functools.partial(np.add, value)]
-)
-@pytest.mark.parametrize("kind", [list, np.array])
-def test_fingerprints_follow_settings_but_not_counters(make, kind):
-    used = make(kind([1.0]))
-    used(np.ones(1))
-    assert fingerprint(used) == fingerprint(make(kind([1.0]))) != fingerprint(make(kind([2.0])))
-
-
-def test_fingerprints_tell_methods_apart():
-    methods = [
-        vineda.CVEDA(),
-        vineda.DVEDA(),
-        vineda.CVEDA(9),
-        vineda.CVEDA(alpha=0.2),
-        vineda.CVEDA(selection=vineda.parts.Tournament()),
-    ]
-    assert len(set(map(fingerprint, methods + methods))) == len(methods)

@@ -96,7 +96,8 @@ def test_scaling_the_variables_changes_nothing(method):
 
 def test_a_flat_objective_ends_by_name(method):
     fun = Recorded(lambda x: 1.0)
-    assert minimize(fun, BOX, method=method, seed=0).stop == "converged"
+    result = minimize(fun, BOX, method=method, seed=0)
+    assert (result.stop, result.success) == ("flat", False)
     assert minimize(fun, BOX, method=method, seed=0, max_evals=5000).stop in (
         "max_evals",
         "collapsed",

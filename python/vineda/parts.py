@@ -7,7 +7,8 @@ from vineda._optimize.parts.restarts import Restarts
 from vineda._optimize.parts.seeding import uniform
 from vineda._optimize.parts.selection import Tournament, Truncation
 from vineda._optimize.parts.stopping import Collapse, Status
-from vineda._optimize.population import Population
+from vineda._optimize.population import Population, Told
+from vineda._optimize.proposer import Proposer, Task
 
 __all__ = [
     "Collapse",
@@ -15,10 +16,13 @@ __all__ = [
     "Elitist",
     "Memory",
     "Population",
+    "Proposer",
     "Refit",
     "Restarts",
     "RestrictedTournament",
     "Status",
+    "Task",
+    "Told",
     "Tournament",
     "Truncation",
     "uniform",

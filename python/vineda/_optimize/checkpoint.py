@@ -1,63 +1,177 @@
-"""A run's state on disk. Arrays are stored as their bytes, so that resuming is bit-identical."""
+"""A run on disk: its state after the last generation, and a journal of the values since."""
 
-import base64
-import math
+import json
+import numbers
+import re
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from vineda import _core
+from vineda._evaluation.evaluator import Outcome
+from vineda._optimize import checkpoint_v1
+from vineda._optimize.methods import EDA, earlier_recipes
+from vineda._optimize.optimizer import Optimizer
+from vineda._optimize.population import Tickets, Told
+from vineda._storage import codec
+from vineda._storage.agreement import still_agrees
 from vineda._storage.documents import Content, Format
+from vineda._storage.recipe import differences, recipe
+from vineda._support.checks import Array
 
-CHECKPOINT_FILE = Format("vineda-checkpoint", version=1, max_bytes=1 << 30)
-
-
-def write(path: Path, problem: Content, objective: str, state: Content) -> None:
-    CHECKPOINT_FILE.write(
-        path, {"problem": problem, "objective": objective, "state": _encode(state)}
-    )
-
-
-def read(path: Path, problem: Content) -> tuple[str, Content]:
-    """The objective's fingerprint and the state, if the file is of this problem."""
-    _, content = CHECKPOINT_FILE.read(path)
-    if changed := [name for name in problem if content["problem"].get(name) != problem[name]]:
-        raise other_problem(path, ", ".join(changed))
-    return content["objective"], _decode(content["state"])
+CHECKPOINT_FILE = Format("vineda-checkpoint", version=2, max_bytes=1 << 30)
+# A point's numbers, its value, and its constraints' values if they are known.
+Witness = tuple[Array, float, Array | None]
+DAMAGE = (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError)
 
 
-def other_problem(path: Path, changed: str) -> ValueError:
-    return ValueError(
-        f"checkpoint {path} is from another problem: it differs in {changed}. "
-        "Repeat the first call, or choose another path"
-    )
+class Checkpoint:
+    """``make`` builds the call's optimizer for a method, since a file keeps to its own recipe."""
+
+    def __init__(
+        self, path: Path, make: Callable[[EDA | None], Optimizer], seed: object, is_same: bool
+    ) -> None:
+        self._path, self._journal = path, path.with_name(f"{path.name}.journal")
+        self._is_same, self._make, self.optimizer = is_same, make, make(None)
+        generator = type(self.optimizer._rng.bit_generator).__name__
+        self._seed = str(seed) if isinstance(seed, numbers.Integral) else generator
+        self.in_flight: dict[int, Array] = {}
+        self._witnesses: dict[str, Witness] = {}
+        self._entries: dict[tuple[int, bytes], tuple[float, str | None]] = {}
+        if path.exists():
+            self._load()
+        else:
+            self.save({})  # A path that cannot be written should fail before any evaluation.
+
+    def save(self, in_flight: dict[int, Array]) -> None:
+        extras = {"witnesses": self._witnesses, "in_flight": {**self.in_flight, **in_flight}}
+        content = {
+            "vineda": _core.__version__,
+            "settings": self._settings(self.optimizer._method),
+            "state": self.optimizer._state(),
+            **{name: codec.encode(value, {}) for name, value in extras.items()},
+        }
+        CHECKPOINT_FILE.write(self._path, content)
+        if not self._entries:
+            self._journal.unlink(missing_ok=True)
+
+    def note(self, ticket: int, point: Array, value: float, error: str | None) -> None:
+        with self._journal.open("a", encoding="ascii") as file:
+            # The line before may have been cut short.
+            file.write(f"\n{json.dumps([ticket, point.tolist(), value, error])}")
+
+    def recalled(self, tickets: Tickets, points: Array) -> Outcome:
+        """The values that the journal has of these points."""
+        keys = zip(tickets.tolist(), map(np.ndarray.tobytes, points), strict=True)
+        found = {key[0]: self._entries.pop(key) for key in keys if key in self._entries}
+        last = tickets.max(initial=0)
+        self._entries = {
+            key: entry
+            for key, entry in self._entries.items()
+            if key[0] > last or key[0] in self.in_flight
+        }
+        errors = {ticket: error for ticket, (_, error) in found.items() if error is not None}
+        return Outcome(list(found), [value for value, _ in found.values()], errors)
+
+    def witness(self, told: Told) -> None:
+        """Keeps the first point, the best and a recent one, to check the problem by on resuming."""
+        run, (points, values, _) = self.optimizer._run, told.population
+        rows = np.flatnonzero(np.isfinite(values))
+        for name, row in (("first", rows[-1:]), ("best", rows[:1]), ("recent", rows[-1:])):
+            is_due = name not in self._witnesses or name == "recent"
+            if len(row) and (is_due or (name == "best" and values[row[0]] == run.best.values[0])):
+                point = run.domain.variables.numbers(points[row[0]])
+                value = self.optimizer._sign * values.item(row[0])
+                self._witnesses[name] = point, value, told.constraints[row[0]]
+
+    def verify(self, evaluate: Callable[[Array], list[float]]) -> None:
+        """Refuses the file if the objective or the constraints no longer give its values."""
+        journal = [(np.frombuffer(k[1]), v, None) for k, (v, _) in self._entries.items()]
+        usable = [w for w in (*self._witnesses.values(), *journal) if np.isfinite(w[1])]
+        witnesses = list({witness[0].tobytes(): witness for witness in usable[:3][::-1]}.values())
+        if self._is_same or not witnesses:
+            return
+        run, points = self.optimizer._run, np.array([witness[0] for witness in witnesses])
+        measured = [witness for witness in witnesses if witness[2] is not None]
+        if run.domain.constraints and measured:
+            where, stored = (np.array([witness[k] for witness in measured]) for k in (0, 2))
+            if not still_agrees(stored, lambda: run.domain.constraints.values(where)):
+                raise self._refusal("constraints", can_insist=True)
+        values = [witness[1] for witness in witnesses]
+        if not still_agrees(values, lambda: evaluate(points), bool(run.noise)):
+            raise self._refusal("the values of fun with its args", can_insist=True)
+
+    def _settings(self, method: EDA) -> Content:
+        optimizer, domain = self.optimizer, self.optimizer._domain
+        variables, space = domain.variables, domain.space
+        constraints = [(*c[:3], c.is_kept) for c in domain.constraints.parts]
+        kinds = variables.names, variables.logs, [variables.options[k] for k in variables.choices]
+        settings = {
+            "bounds": (variables.lower, variables.upper, *kinds),
+            "init_bounds": (space.init_lower, space.init_upper),
+            "integrality": variables.integers,
+            "x0": domain.x0,
+            "constraints": constraints,
+            "method": method,
+            "noisy": optimizer._noisy,
+            "sense": optimizer._sign,
+            "seed": self._seed,
+        }
+        return {name: recipe(value) for name, value in settings.items()}
+
+    def _load(self) -> None:
+        version, content = CHECKPOINT_FILE.read(self._path)
+        try:
+            changed = self._restore(version, content)
+        except (*DAMAGE, RecursionError) as error:
+            raise ValueError(f"checkpoint {self._path} cannot be resumed: {error}") from error
+        if changed:
+            raise self._refusal(", ".join(changed), can_insist=False)
+        if self._journal.is_file():
+            for line in self._journal.read_bytes().splitlines():
+                with suppress(*DAMAGE, RecursionError):
+                    ticket, point, value, failure = json.loads(line)
+                    row = np.array(point, float).reshape(self.optimizer._domain.space.dim)
+                    entry = float(value), None if failure is None else str(failure)
+                    self._entries[int(ticket), row.tobytes()] = entry
+
+    def _restore(self, version: int, content: Content) -> list[str]:
+        """Resumes with the recipe that the file began with, or says what differs."""
+        called = self.optimizer._method
+        methods = [*earlier_recipes(called), called][:: 1 if version == 1 else -1]
+        changes = [self._changes(version, content, method) for method in methods]
+        if all(changes):
+            return min(changes, key=len)
+        if (method := methods[changes.index([])]) is not called:
+            self.optimizer = self._make(method)
+        if version == 1:
+            self._witnesses = checkpoint_v1.restore(self.optimizer, content["state"])
+        else:
+            self.optimizer._restore(content["state"])
+            self._witnesses = dict(codec.decode(content["witnesses"], {}))
+            self.in_flight = dict(codec.decode(content["in_flight"], {}))
+        return []
+
+    def _changes(self, version: int, content: Content, method: EDA) -> list[str]:
+        if version == 1:
+            return checkpoint_v1.changes(content["problem"], self.optimizer, method, self._seed)
+        stored, current = content["settings"], self._settings(method)
+        if self._is_same:
+            stored, current = _without_own_names(stored), _without_own_names(current)
+        return differences(stored, current)
+
+    def _refusal(self, changed: str, can_insist: bool) -> ValueError:
+        remedy = (
+            "Pass same_problem=True if it is the same" if can_insist else "Repeat the first call"
+        )
+        return ValueError(
+            f"checkpoint {self._path} is from another problem: it differs in {changed}. "
+            f"{remedy}, or choose another path"
+        )
 
 
-def _encode(value: Any) -> Any:
-    match value:
-        case np.ndarray():
-            portable = value.astype(value.dtype.newbyteorder("<"))
-            data = base64.b64encode(portable.tobytes()).decode()
-            return {"$array": data, "dtype": portable.dtype.str, "shape": value.shape}
-        case np.generic():
-            return _encode(value.item())
-        case float() if not math.isfinite(value):
-            return {"$float": str(value)}
-        case dict():
-            return {key: _encode(item) for key, item in value.items()}
-        case list() | tuple():
-            return [_encode(item) for item in value]
-    return value
-
-
-def _decode(value: Any) -> Any:
-    match value:
-        case {"$array": data, "dtype": dtype, "shape": shape}:
-            return np.frombuffer(base64.b64decode(data), dtype).reshape(shape).copy()
-        case {"$float": text}:
-            return float(text)
-        case dict():
-            return {key: _decode(item) for key, item in value.items()}
-        case list():
-            return [_decode(item) for item in value]
-    return value
+def _without_own_names(settings: Any) -> Any:
+    return json.loads(re.sub(r"the user's own [^\"]*", "own", json.dumps(settings)))

@@ -1,20 +1,25 @@
 """Algorithms as choices of parts."""
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import ClassVar, TypeAlias
+from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass
+from functools import cached_property
+from typing import Any, ClassVar, TypeAlias
 
-from vineda._models import joint
 from vineda._models.margins import FitMargins
 from vineda._models.vine_fit import PAPER_FAMILIES, Families, Order
-from vineda._optimize.parts.learning import FitModel, Refit
+from vineda._optimize.parts.categories import Categories
+from vineda._optimize.parts.learning import FitModel, Refit, Refitter
 from vineda._optimize.parts.memory import Memory
 from vineda._optimize.parts.replacement import Complete, Replacement
 from vineda._optimize.parts.restarts import Restarts
 from vineda._optimize.parts.seeding import Seeding, uniform
 from vineda._optimize.parts.selection import Selection, Truncation
 from vineda._optimize.parts.stopping import Collapse, Stopping
+from vineda._optimize.proposer import Part, Proposer, Task
+from vineda._optimize.run import Run
+from vineda._optimize.search import Search
+from vineda._space.domain import Domain
+from vineda._space.linear import Polytope
 from vineda._support import checks
 from vineda._support.checks import Array
 
@@ -32,8 +37,9 @@ class EDA:
     ----------
     population : int, optional
         Points per generation. By default it follows from the model and the number of variables.
-    model : Refit, Memory or callable
-        ``model(x, lower, upper, rng)`` returns something with ``sample(n, rng)``.
+    model : Refit, Memory or your own
+        ``model(x, lower, upper, rng)`` returns something with ``sample(n, rng)``. For a model
+        with memory, ``model.start(task)`` returns a `Proposer`.
     seeding : callable
         ``seeding(n, lower, upper, rng)`` returns the first points.
     selection : callable
@@ -48,6 +54,10 @@ class EDA:
     stopping : sequence of callable
         ``rule(status)`` returns a reason to stop, or None. The run's own limits apply too.
         With ``restarts``, a `Collapse` starts the next search instead.
+    project : bool
+        Move each new point onto the linear constraints.
+    skip_repeats : bool
+        If all variables are discrete, evaluate no point twice.
 
     Examples
     --------
@@ -59,14 +69,16 @@ class EDA:
 
     population: int | None = None
     _: KW_ONLY
-    model: FitModel | Memory = Refit()
+    model: FitModel | Part = Refit()
     seeding: Seeding = uniform
     selection: Selection = Truncation()
     replacement: Replacement = Complete()
     local_search: LocalSearch | None = None
-    restarts: Restarts | None = None
+    restarts: Part | None = None
     probe_bounds: bool = True
     stopping: Sequence[Stopping] = (Collapse(),)
+    project: bool = False
+    skip_repeats: bool = False
 
     def __post_init__(self) -> None:
         if self.population is not None:
@@ -80,27 +92,72 @@ class EDA:
             part = getattr(self, name)
             if isinstance(part, type) and (name != "model" or part in (Memory, Refit)):
                 raise TypeError(f"{name} must be an instance: write {part.__name__}()")
-            if (name, type(part)) not in (("model", Memory), ("local_search", type(None))):
+            is_part = name == "model" and hasattr(part, "start")
+            if not is_part and (name, part) != ("local_search", None):
                 checks.function(name, part)
-        if not isinstance(self.restarts, Restarts | None):
+        if isinstance(self.restarts, type) or not (
+            self.restarts is None or hasattr(self.restarts, "start")
+        ):
             raise TypeError(
                 f"restarts must be Restarts() or None; got {checks.brief(self.restarts)}"
             )
-        checks.flag("probe_bounds", self.probe_bounds)
+        for name in ("probe_bounds", "project", "skip_repeats"):
+            checks.flag(name, getattr(self, name))
+
+    def _start(self, run: Run, noisy: bool | None) -> Proposer:
+        """The proposer of a whole run."""
+        task = Task(run, run.domain.space, self._size(run.domain.space.dim))
+        if self._polytope(run.domain).is_empty:
+            run.ending = "infeasible"
+        return self.restarts.start(task) if self.restarts else self._search(task)
+
+    def _search(self, task: Task) -> Search:
+        return Search.of(task, Categories.around(self._model, task))
+
+    def _model(self, task: Task) -> Proposer:
+        part: Any = self.model
+        model = part.start(task) if hasattr(part, "start") else Refitter(part, task.space)
+        if not (isinstance(model, Proposer) and is_dataclass(model)):
+            raise TypeError("model.start must return a dataclass that subclasses parts.Proposer")
+        return model
 
     def _size(self, dim: int) -> int:
         """The population, once it is clear that the run fits the limits."""
-        is_univariate = isinstance(self.model, Refit) and self.model.copula == "product"
-        size = self.population or (100 + (10 if is_univariate else 30) * dim)
-        if isinstance(self.model, Memory):
-            size = self.population or 2 * int(2.25 + 1.5 * math.log(dim))
-            remedy = 'use method="umda" or a short vine'
-            checks.room_for(24 * dim * dim, f"a full model of {dim:,} variables", remedy)
-        elif isinstance(self.model, Refit):
-            joint.check_size(self.model.copula, 1, dim)
+        own = getattr(self.model, "population", None)
+        default = own(dim) if callable(own) else 100 + 30 * dim
+        size = self.population or checks.integer("the model's population", default, 2)
         what = f"a population of {size:,} in {dim:,} variables"
         checks.room_for(size * (14 * dim + 20), what, "set a smaller population")
         return size
+
+    def _polytope(self, domain: Domain) -> Polytope:
+        return domain.polytope if self.project else domain.kept_polytope
+
+    def _repaired(self, points: Array, domain: Domain) -> Array:
+        return self._polytope(domain).project(domain.space.repair(points))
+
+    @cached_property
+    def _search_rules(self) -> list[Stopping]:
+        rules = self.stopping if self.restarts else ()
+        return [rule for rule in rules if getattr(rule, "per_search", False)]
+
+    @cached_property
+    def _run_rules(self) -> list[Stopping]:
+        return [rule for rule in self.stopping if rule not in self._search_rules]
+
+    def _parts(self, name: str) -> dict[str, object]:
+        """This method and every part within it, by name."""
+        found: dict[str, object] = {}
+
+        def add(name: str, part: Any) -> None:
+            if callable(part) or is_dataclass(part) or hasattr(part, "start"):
+                found[name] = part
+            if is_dataclass(part) and not isinstance(part, type):
+                for setting in fields(part):
+                    add(f"{name}.{setting.name}", getattr(part, setting.name))
+
+        add(name, self)
+        return found
 
     def __repr__(self) -> str:
         changed = [f for f in fields(self) if f.init and getattr(self, f.name) != f.default]

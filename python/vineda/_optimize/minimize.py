@@ -1,35 +1,41 @@
 """The functions that optimise in one call."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, ParamSpec
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from vineda._evaluation.evaluator import Evaluator, check_failure_settings, open_evaluator
 from vineda._evaluation.objective import Objective, Workers
-from vineda._optimize.driver import Driver
+from vineda._optimize.checkpoint import Checkpoint
+from vineda._optimize.flight import Flight, OnEvaluated
 from vineda._optimize.methods import EDA
+from vineda._optimize.optimizer import Optimizer
 from vineda._optimize.result import Result
+from vineda._space.domain import SearchBounds
 from vineda._storage.documents import FilePath, as_path
-from vineda._support import checks
-from vineda._support.bounds import Bounds
-from vineda._support.checks import Seed
+from vineda._support import bars, checks
+from vineda._support.checks import Array, Seed
 
 P = ParamSpec("P")
 
 
 def minimize(
     fun: Callable[..., Any],
-    bounds: Bounds | None = None,
+    bounds: SearchBounds | None = None,
     *,
-    init_bounds: Bounds | None = None,
+    init_bounds: SearchBounds | None = None,
     method: str | EDA = "auto",
     seed: Seed = None,
     max_evals: int | None = None,
     target: float | None = None,
     vectorized: bool = False,
     workers: Workers = 1,
-    x0: ArrayLike | None = None,
+    x0: Any = None,
     args: tuple[Any, ...] = (),
     callback: Callable[[Result], object] | None = None,
     max_generations: int | None = None,
@@ -38,6 +44,11 @@ def minimize(
     integrality: ArrayLike | None = None,
     constraints: Any = None,
     checkpoint: FilePath | None = None,
+    same_problem: bool = False,
+    noisy: bool | None = None,
+    asynchronous: bool = False,
+    timeout: float | None = None,
+    on_error: str = "raise",
 ) -> Result:
     """Find the lowest value of a function, without derivatives.
 
@@ -45,11 +56,13 @@ def minimize(
     ----------
     fun : callable
         ``fun(x, *args)`` returns a number. NaN counts as the worst value.
-    bounds : sequence of (low, high) or scipy.optimize.Bounds, optional
-        Hard limits: ``fun`` is never called outside. None or infinity leaves a side open.
-    init_bounds : sequence of (low, high), optional
+    bounds : pairs of (low, high), scipy.optimize.Bounds or dict, optional
+        Hard limits: ``fun`` is never called outside. None or infinity leaves a side open. A dict
+        gives each variable a name and a `Real`, `Integer`, `Choice` or pair. ``fun`` and the
+        constraints then get a dict, and ``result.params`` holds the best.
+    init_bounds : pairs of (low, high), or a dict of some, optional
         Where the search starts. By default ``bounds``, or a box around ``x0``.
-    method : {"auto", "umda", "gceda", "cveda", "dveda", "rveda"} or EDA
+    method : {"auto", "auto-1", "umda", "gceda", "cveda", "dveda", "rveda"} or EDA
     seed : int or numpy.random.Generator, optional
     max_evals : int, optional
         Never exceeded. With no limit on evaluations, generations or time, the run ends when it
@@ -57,11 +70,11 @@ def minimize(
     target : float, optional
         Stop after the generation that reaches this value.
     vectorized : bool
-        ``fun`` takes an (n, d) array and returns n values.
-    workers : int, map-like callable or concurrent.futures.Executor
+        ``fun`` takes an (n, d) array, or a dict of columns, and returns n values.
+    workers : int, map-like callable, concurrent.futures.Executor or distributed.Client
         Evaluate in this many processes, or −1 for one per core. The result is the same.
-    x0 : array_like, shape (d,) or (n, d), optional
-        Points to evaluate first.
+    x0 : array_like, shape (d,) or (n, d), or one or more dicts, optional
+        Points to evaluate first. They also tell the default each variable's scale.
     args : tuple
     callback : callable, optional
         Gets the `Result` so far after each generation. Return True to stop.
@@ -73,9 +86,23 @@ def minimize(
     integrality : array_like of bool, shape (d,), optional
         Which variables are integers.
     constraints : LinearConstraint, NonlinearConstraint, dict or a list of them, optional
-        SciPy's. Feasible points rank first, but ``fun`` is called at infeasible ones too.
+        SciPy's. Feasible points rank first, but ``fun`` is called at infeasible ones too,
+        unless the constraint has ``keep_feasible=True``. It may return NaN there.
     checkpoint : path, optional
-        Saved after each generation. The same call resumes from it.
+        Saved after each generation. The same call resumes from it, after a check that ``fun`` and
+        the constraints still give a few stored values.
+    same_problem : bool
+        Resume without that check.
+    noisy : bool, optional
+        Whether ``fun`` can give different values at one point. By default ``"auto"`` finds out,
+        and the other methods assume that it cannot.
+    asynchronous : bool
+        Give each free worker a new point at once. The run then depends on timing, and each
+        batch of results counts as a generation.
+    timeout : float, optional
+        Seconds after which an evaluation is ended, with every process that it started.
+    on_error : {"raise", "skip"}
+        With "skip", an exception, a timeout or a dead worker costs one point, which ranks last.
 
     Returns
     -------
@@ -88,7 +115,7 @@ def minimize(
     >>> result.success, abs(result.x).round(6).tolist()
     (True, [1.0, 0.0])
     """
-    return _optimize("min", **locals())
+    return optimize("min", **locals())
 
 
 def _same_arguments(
@@ -114,27 +141,109 @@ def maximize(*arguments: Any, **keywords: Any) -> Result:
     """
     bound = inspect.signature(minimize).bind(*arguments, **keywords)
     bound.apply_defaults()
-    return _optimize("max", **bound.arguments)
+    return optimize("max", **bound.arguments)
 
 
-def _optimize(
+def optimize(
     sense: str,
     fun: Callable[..., Any],
-    args: object,
-    vectorized: bool,
-    workers: Workers,
-    callback: Callable[[Result], object] | None,
-    progress: bool,
-    checkpoint: FilePath | None,
+    *,
+    args: object = (),
+    vectorized: bool = False,
+    workers: Workers = 1,
+    callback: Callable[[Result], object] | None = None,
+    progress: bool = False,
+    checkpoint: FilePath | None = None,
+    asynchronous: bool = False,
+    timeout: float | None = None,
+    on_error: str = "raise",
+    same_problem: bool = False,
+    on_evaluated: OnEvaluated | None = None,
     **settings: Any,
 ) -> Result:
+    """`minimize` or `maximize`. The ``settings`` are those of `Optimizer`."""
     checks.function("fun", fun)
     if callback is not None:
         checks.function("callback", callback)
-    extra = args if isinstance(args, tuple) else (args,)
-    objective = Objective(fun, extra, checks.flag("vectorized", vectorized))
-    driver, progress = Driver(sense=sense, **settings), checks.flag("progress", progress)
-    if checkpoint is None:
-        return driver.run(objective, workers, callback, progress, save=lambda: None)
-    save = driver.resume(as_path("checkpoint", checkpoint), objective, settings["seed"])
-    return driver.run(objective, workers, callback, progress, save)
+    flags = dict(vectorized=vectorized, progress=progress, asynchronous=asynchronous)
+    for name, value in {**flags, "same_problem": same_problem}.items():
+        checks.flag(name, value)
+    check_failure_settings(timeout, on_error)
+    settings = {k: list(v) if isinstance(v, Iterator) else v for k, v in settings.items()}
+
+    def make(method: EDA | None) -> Optimizer:
+        chosen = {**settings, "method": method} if method else settings
+        optimizer = Optimizer(sense=sense, _runs_local_search=True, **chosen)
+        if asynchronous and optimizer._method.local_search:
+            raise ValueError("local_search works on whole generations; drop asynchronous=True")
+        return optimizer
+
+    file = None
+    if checkpoint is not None:
+        file = Checkpoint(
+            as_path("checkpoint", checkpoint), make, settings.get("seed"), same_problem
+        )
+    optimizer = file.optimizer if file else make(None)
+    variables, extra = optimizer._domain.variables, args if isinstance(args, tuple) else (args,)
+    objective = Objective(fun, extra, vectorized, variables.values if variables.names else None)
+    singly = asynchronous or bool(file or on_evaluated)
+    with open_evaluator(
+        objective, workers, timeout=timeout, on_error=on_error, one_by_one=singly
+    ) as evaluator:
+        if file:
+            file.verify(partial(_values, evaluator))
+        flight = Flight(optimizer, evaluator, file, on_evaluated)
+        with _partial_result(optimizer):
+            _loop(optimizer, flight, asynchronous, file, callback, progress)
+    return optimizer.result
+
+
+def _loop(
+    optimizer: Optimizer,
+    flight: Flight,
+    asynchronous: bool,
+    file: Checkpoint | None,
+    callback: Callable[[Result], object] | None,
+    progress: bool,
+) -> None:
+    """Ask, evaluate, tell, save."""
+    run = optimizer._run
+    with bars.bar(progress, run.limits.max_evals, "evals", run.nfev) as advance:
+        while not optimizer.stop:
+            if told := flight.arrivals() if asynchronous else flight.generation():
+                optimizer._advance(told)
+            if file:
+                file.save(flight.out)
+            if progress:
+                advance(run.nfev, f"best {optimizer._sign * run.answer.values[0]:.6g}")
+            if callback and not run.is_confirming and _asks_to_stop(callback, optimizer.result):
+                optimizer._stop = optimizer.stop or "callback"
+
+
+@contextmanager
+def _partial_result(optimizer: Optimizer) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        if optimizer._run.nfev:
+            optimizer._stop = "error"
+            with suppress(AttributeError):
+                error.partial_result = optimizer.result  # type: ignore[attr-defined]
+                error.add_note("The best point so far is in this error's partial_result.")
+        raise
+
+
+def _values(evaluator: Evaluator, points: Array) -> list[float]:
+    evaluator.submit(points, range(len(points)))
+    found: dict[int, float] = {}
+    while len(found) < len(points):
+        found.update(zip(*evaluator.collect()[:2], strict=True))
+    return [found[k] for k in range(len(points))]
+
+
+def _asks_to_stop(callback: Callable[[Result], object], result: Result) -> bool:
+    try:
+        answer = callback(result)
+    except StopIteration:
+        return True
+    return isinstance(answer, bool | np.bool_) and bool(answer)

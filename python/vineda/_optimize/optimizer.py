@@ -1,44 +1,61 @@
-"""Ask and tell: counts evaluations, keeps the best point, and decides when to stop."""
+"""Ask and tell in the user's variables: the budget, the pending points, and the verdict."""
 
 import math
 import time
-from dataclasses import replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda._optimize.constraints import read_constraints
 from vineda._optimize.methods import EDA, read_method
-from vineda._optimize.parts.stopping import MESSAGES, Collapse, Limits, Status
-from vineda._optimize.population import Population
+from vineda._optimize.named_model import named_model
+from vineda._optimize.parts.stopping import Limits
+from vineda._optimize.pending import Pending
+from vineda._optimize.population import Tickets, Told
+from vineda._optimize.proposer import Proposer
 from vineda._optimize.result import History, Result
-from vineda._optimize.searches import Searches
-from vineda._optimize.space import make_space
-from vineda._storage.fingerprint import fingerprint
+from vineda._optimize.run import Run
+from vineda._optimize.screen import Screen
+from vineda._optimize.verdict import judged, reason_to_stop
+from vineda._space.domain import SearchBounds, read_domain
+from vineda._storage import codec
 from vineda._support import checks
-from vineda._support.bounds import Bounds
 from vineda._support.checks import Array, Seed
 
-# Without a budget, these many evaluations per variable end the search for a first finite value,
-# and any run.
-BLIND_EVALS, MOST_EVALS = 2_000, 200_000
-# A best point this many first boxes away is running off to infinity.
-DIVERGED = 1e50
-FAILURES = ("diverged", "error")
+# After these many batches in a row that the screen has answered, random points stand in for the
+# proposer's. After the second number, the screen gives up.
+IDLE_BATCHES, MOST_IDLE_BATCHES = 30, 3000
+
+
+@codec.saved
+@dataclass
+class Progress:
+    """All that changes in a run, but for the random generator."""
+
+    run: Run
+    proposer: Proposer
+    screen: Screen
+    history: History = field(default_factory=History)
+    pending: Pending = field(default_factory=Pending)
+    # How many rows of x0 have been asked for.
+    started: int = 0
 
 
 class Optimizer:
     """An EDA that you drive yourself: `ask` for points, evaluate them, and `tell` the values.
 
-    It pickles whole, with its random generator.
+    Any number of points may be pending. They may come back in any order, or never. It pickles
+    whole, with its random generator.
 
     Parameters
     ----------
-    bounds, method, seed, init_bounds, x0, integrality, constraints
+    bounds, method, seed, init_bounds, x0, integrality, constraints, noisy
         As in `minimize`.
     max_evals, max_generations, max_time, target
-        As in `minimize`. They set `stop`, and only ``max_evals`` also limits `ask`.
+        As in `minimize`. They set `stop`, and only ``max_evals`` also limits `ask`. Each `tell`
+        counts as a generation.
     sense : {"min", "max"}
 
     Examples
@@ -51,16 +68,17 @@ class Optimizer:
     True
     """
 
-    _runs_local_search = False
+    _clock: float
+    _stop: str | None
 
     def __init__(
         self,
-        bounds: Bounds | None = None,
+        bounds: SearchBounds | None = None,
         method: str | EDA = "auto",
         seed: Seed = None,
         *,
-        init_bounds: Bounds | None = None,
-        x0: ArrayLike | None = None,
+        init_bounds: SearchBounds | None = None,
+        x0: Any = None,
         integrality: ArrayLike | None = None,
         constraints: Any = None,
         max_evals: int | None = None,
@@ -68,15 +86,16 @@ class Optimizer:
         max_time: float | None = None,
         target: float | None = None,
         sense: str = "min",
+        noisy: bool | None = None,
+        _runs_local_search: bool = False,
     ) -> None:
         checks.choice("sense", sense, ("min", "max"))
         self._sign = 1.0 if sense == "min" else -1.0
+        self._noisy = None if noisy is None else checks.flag("noisy", noisy)
         self._method, self._rng = read_method(method), checks.generator(seed)
-        if self._method.local_search and not self._runs_local_search:
+        if self._method.local_search and not _runs_local_search:
             raise ValueError("local_search needs minimize; here, improve the points before tell")
-        space, self._x0 = make_space(bounds, init_bounds, x0, integrality)
-        self._constraints = read_constraints(constraints, space.dim)
-        self._space = replace(space, has_equality=any(c.has_equality for c in self._constraints))
+        self._domain = read_domain(bounds, init_bounds, x0, integrality, constraints)
         self._limits = Limits(
             None if target is None else self._sign * checks.real("target", target),
             None if max_evals is None else checks.integer("max_evals", max_evals, 1),
@@ -85,174 +104,156 @@ class Optimizer:
             else checks.integer("max_generations", max_generations, 1),
             None if max_time is None else checks.real("max_time", max_time, 0),
         )
-        self._searches = Searches(self._method, self._space, has_target=target is not None)
-        self._nfev = self._nit = 0
-        self._history, self._median = History(), math.nan
-        self._seconds, self._clock = 0.0, time.monotonic()
-        self._stop: str | None = None
+        run = Run.begin(self._method, self._domain, self._limits)
+        self._resume(Progress(run, self._method._start(run, self._noisy), Screen(run)))
 
     @property
     def stop(self) -> str | None:
         """Why the run should end, as in `Result`, or None."""
         return self._stop
 
-    def ask(self, n: int | None = None) -> Array:
-        """Return new points as rows: a generation or ``n``, within what ``max_evals`` leaves."""
-        search = self._searches.current
-        count = search.plan.size
-        if n is not None:
-            count = checks.integer("n", n, 1)
-            checks.room_for(6 * count * self._space.dim, f"n={count:,} points", "ask for fewer")
-        given = self._x0[self._nfev :]
-        count = min(max(count, len(given)) if n is None else count, self._remaining())
-        if len(given) >= count:
-            return given[:count].copy()
-        # Until some value is finite there is nothing to learn from.
-        draw = search.seed if self._is_blind() else search.propose
-        points = draw(count - len(given), self._rng)
-        return np.vstack([given, points]) if len(given) else points
+    def ask(self, n: int | None = None) -> Any:
+        """Return new points: ``n``, or as many as suit the method, within ``max_evals``.
 
-    def tell(self, points: ArrayLike, values: ArrayLike) -> None:
+        They are the rows of an array, or a list of dicts if the variables have names.
+        """
+        variables = self._domain.variables
+        if n is not None:
+            n = checks.integer("n", n, 1)
+            checks.room_for(6 * n * variables.dim, f"n={n:,} points", "ask for fewer")
+        tickets, points = self._ask(n)
+        numbers = variables.numbers(points)
+        self._progress.pending.add(tickets, numbers, points)
+        return list(map(variables.values, numbers)) if variables.names else numbers.copy()
+
+    def tell(self, points: Any, values: ArrayLike) -> None:
         """Report the values of any points within the bounds, asked for or your own.
 
-        Short batches count at once, and add up to half a population before the model changes.
+        Tell a point just as `ask` gave it, and NaN for an evaluation that failed.
         """
-        rows, numbers = self._space.read_points("points", points), checks.floats("values", values)
+        variables = self._domain.variables
+        rows, numbers = variables.read("points", points), checks.floats("values", values)
         if numbers.size != len(rows) or numbers.squeeze().ndim > 1:
             raise ValueError(
                 f"values must hold {len(rows)} numbers, one per point; got shape {numbers.shape}"
             )
         if len(rows):
-            self._advance(self._count(rows, self._sign * numbers.ravel()))
+            tickets, rows = self._progress.pending.take(rows, variables.coordinates(rows))
+            self._advance(self._book(tickets, rows, numbers.ravel()))
 
     @property
     def result(self) -> Result:
         """The run so far."""
-        _, violation, value = self._best.key(0)
-        violation = violation if self._nfev else 0.0
-        search, fun = self._searches.latest, self._sign * value
-        message = MESSAGES.get(self._stop, f"Stopped by a rule: {self._stop}.")
-        if self._limits.target is None:
-            has_converged = self._searches.has_converged or self._stop == "collapsed"
-            success = has_converged and math.isfinite(value) and self._stop not in FAILURES
-        else:
-            success = value <= self._limits.target
-            message += " The target was not reached." * (self._stop is not None and not success)
-        if self._nfev and not math.isfinite(value):
-            message += (
-                " Every value was NaN." if math.isnan(value) else f" The best value is {fun}."
-            )
-        if violation:
-            message += (
-                f" The best point is infeasible: it violates the constraints by {violation:.3g}."
-            )
-        current = search.population if search.population.size else search.waiting
+        run, history, variables = self._run, self._progress.history, self._domain.variables
+        x, fun = (
+            variables.numbers(run.answer.points[0]).copy(),
+            self._sign * run.answer.values.item(0),
+        )
+        has_point, snapshot = not math.isnan(x[0]), self._progress.proposer.snapshot()
+        success, message = judged(run, self._stop, self._sign)
         return Result(
-            x=self._best.points[0].copy(),
+            x=x,
+            params=variables.values(x) if variables.names and has_point else None,
             fun=fun,
-            nfev=self._nfev,
-            nit=self._nit,
-            success=success and not violation,
+            nfev=run.nfev,
+            nit=run.nit,
+            nfail=run.nfail,
+            success=success,
             stop=self._stop,
             message=message,
-            violation=violation,
-            population=current.points.copy(),
-            values=self._sign * current.values,
-            selected=search.selected.points.copy(),
-            _records=self._history.records,
-            _latest=(self._nit, self._nfev, fun, self._median),
-            _make_model=self._searches.snapshot(),
+            violation=run.answer.violations.item(0) if has_point else 0.0,
+            noisy=bool(run.noise),
+            standard_error=run.standard_error,
+            population=variables.numbers(run.population.points).copy(),
+            values=self._sign * run.population.values,
+            selected=variables.numbers(run.selected.points).copy(),
+            _records=history.table[: history.count],
+            _latest=(run.nit, run.nfev, fun, history.median),
+            _make_model=partial(named_model, snapshot, variables.without_options())
+            if snapshot and variables.names
+            else snapshot,
         )
 
-    @property
-    def _best(self) -> Population:
-        return self._searches.best
+    def _ask(self, n: int | None) -> tuple[Tickets, Array]:
+        """Points in the model's coordinates that need an evaluation, and their tickets."""
+        progress, run, parts, idle = self._progress, self._run, [], 0
+        unasked, most = len(self._domain.x0) - progress.started, run.remaining
+        wanted = min(n or max(progress.proposer.batch(1), unasked), most)
+        while wanted > 0:
+            points = self._proposed(wanted, idle)
+            tickets = run.issue(len(points))
+            if progress.screen.is_active and idle < MOST_IDLE_BATCHES:
+                is_new = progress.screen.passed(tickets, points)
+                tickets, points = tickets[is_new], points[is_new]
+                if n is None and len(points):
+                    wanted = 0
+            if len(points):
+                parts.append((tickets, points))
+                wanted, idle = wanted - len(points), 0
+                continue
+            if answers := progress.screen.with_answers():
+                progress.proposer.observe(answers, self._rng)
+            idle += 1
+            if run.ending or idle == MOST_IDLE_BATCHES:
+                self._stop = run.ending = run.ending or progress.screen.last_word()
+                break
+            wanted = wanted if n else min(progress.proposer.batch(1), most)
+        if len(parts) == 1:
+            return parts[0]
+        parts.append((run.issue(0), self._domain.x0[:0]))
+        return np.concatenate([part[0] for part in parts]), np.vstack([part[1] for part in parts])
 
-    def _remaining(self) -> int:
-        return max((self._limits.max_evals or 2**62) - self._nfev, 0)
+    def _proposed(self, n: int, idle: int) -> Array:
+        progress = self._progress
+        if len(given := self._domain.x0[progress.started :][:n]):
+            progress.started += len(given)
+            return given
+        if idle >= IDLE_BATCHES and progress.screen.remembers:
+            return progress.screen.unseen(n, self._rng)
+        points = progress.proposer.propose(n, self._rng)
+        assert points is not None
+        return points
 
-    def _is_blind(self) -> bool:
-        _, violation, value = self._best.key(0)
-        return not (value < math.inf or (0 < violation < math.inf and value == math.inf))
+    def _book(self, tickets: Tickets, points: Array, values: Array) -> Told:
+        """Counts evaluations, and returns them ranked."""
+        run, screen = self._run, self._progress.screen
+        told = screen.rank(tickets, points, self._sign * values)
+        screen.note(told)
+        run.nfev += len(values)
+        return told
 
-    def _rank(self, points: Array, values: Array) -> Population:
-        violations = np.zeros(len(values))
-        for constraint in self._constraints:
-            violations += constraint.violations(points)
-        return Population(points, values, violations).ranked()
-
-    def _count(self, points: Array, values: Array) -> Population:
-        """Books evaluations, and returns them ranked."""
-        new = self._rank(points, values)
-        self._searches.offer(new)
-        self._nfev += new.size
-        return new
-
-    def _advance(self, new: Population) -> None:
-        """Ends a generation."""
-        self._nit += 1
-        self._median = self._sign * new.values.item(new.size // 2)
-        self._history.add(
-            (self._nit, self._nfev, self._sign * self._best.values.item(0), self._median)
-        )
-        if not self._is_blind():
-            self._searches.observe(new, self._rng)
+    def _advance(self, told: Told) -> None:
+        """Ends a generation. One that reaches the target lasts until the value is confirmed."""
+        run, progress = self._run, self._progress
+        run.nit += not run.is_confirming
+        progress.proposer.observe(progress.screen.with_answers(told) or told, self._rng)
         now = time.monotonic()
-        self._seconds, self._clock = self._seconds + max(now - self._clock, 0.0), now
-        self._stop = self._reason_to_stop()
+        run.seconds, self._clock = run.seconds + max(now - self._clock, 0.0), now
+        if run.is_confirming:
+            return
+        median = self._sign * told.population.values.item(told.population.size // 2)
+        progress.history.add((run.nit, run.nfev, self._sign * run.answer.values.item(0), median))
+        self._stop = reason_to_stop(run, progress.proposer)
 
-    def _reason_to_stop(self) -> str | None:
-        population = self._searches.latest.population
-        status = Status(self._nit, self._nfev, self._seconds, self._best, population)
-        if reason := self._limits(status):
-            return reason
-        if self._is_blind():
-            gives_up = not self._limits.has_budget and self._nfev >= BLIND_EVALS * self._space.dim
-            return "no_value" if gives_up else None
-        for rule in self._method.stopping if population.size else ():
-            if not (self._method.restarts and isinstance(rule, Collapse)) and (
-                reason := rule(status)
-            ):
-                return reason if isinstance(reason, str) else getattr(rule, "__name__", "rule")
-        if self._nit % 8 == 0 and self._has_diverged():
-            return "diverged"
-        if self._limits.has_budget:
-            return None
-        is_long = self._nfev >= MOST_EVALS * self._space.dim
-        return self._searches.verdict() or ("max_evals" if is_long else None)
+    def _resume(self, progress: Progress) -> None:
+        run = progress.run
+        self._progress, self._run, self._clock = progress, run, time.monotonic()
+        is_due = run.nit and not run.is_confirming
+        self._stop = reason_to_stop(run, progress.proposer) if is_due else None
 
-    def _has_diverged(self) -> bool:
-        low, high, x = self._space.init_lower, self._space.init_upper, self._best.points[0]
-        return bool(((abs(x - low) / DIVERGED > high - low) & (high > low)).any())
+    def _given(self) -> dict[str, object]:
+        """What the state refers to, and the caller supplies again on resuming."""
+        domain = self._domain
+        spaces = {"likely": domain.likely, "space": domain.space}
+        return {"domain": domain, "limits": self._limits, **spaces, **self._method._parts("method")}
 
-    def _problem(self) -> dict[str, Any]:
-        """What a checkpoint must share with the run that resumes it. Limits may change."""
-        space = self._space
-        return {
-            "bounds": fingerprint(space.lower, space.upper),
-            "init_bounds": fingerprint(space.init_lower, space.init_upper),
-            "integrality": space.integers.tolist(),
-            "x0": fingerprint(self._x0),
-            "constraints": fingerprint(self._constraints),
-            "method": fingerprint(self._method),
-            "sense": self._sign,
-        }
+    def _state(self) -> Any:
+        """The run as JSON data."""
+        return codec.encode((self._rng.bit_generator.state, self._progress), self._given())
 
-    def _state(self) -> dict[str, Any]:
-        return {
-            "rng": self._rng.bit_generator.state,
-            "counts": [self._nit, self._nfev, self._seconds, self._median],
-            "history": [np.array(self._history.records), self._history.stride],
-            "searches": self._searches.state(),
-        }
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        self._rng.bit_generator.state = state["rng"]
-        self._nit, self._nfev, self._seconds, self._median = state["counts"]
-        records, stride = state["history"]
-        self._history = History([(int(a), int(b), c, d) for a, b, c, d in records.tolist()], stride)
-        self._searches.restore(state["searches"])
-        self._stop = self._reason_to_stop() if self._nit else None
+    def _restore(self, state: Any) -> None:
+        self._rng.bit_generator.state, progress = codec.decode(state, self._given())
+        self._resume(progress)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _clock=time.monotonic())

@@ -1,12 +1,14 @@
 """What a run reports."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from vineda._storage.codec import saved
 from vineda._support.checks import Array
 
 Record: TypeAlias = tuple[int, int, float, float]
@@ -14,39 +16,59 @@ HISTORY_TYPE = np.dtype([("nit", "i8"), ("nfev", "i8"), ("fun", "f8"), ("median"
 MAX_RECORDS = 4096
 
 
+@saved
 @dataclass
 class History:
     """One record per generation, thinned evenly whenever there would be too many."""
 
-    records: list[Record] = field(default_factory=list)
+    table: Array = field(default_factory=lambda: np.zeros((16, 4)))
+    count: int = 0
     stride: int = 1
+    median: float = math.nan
 
     def add(self, record: Record) -> None:
-        if (record[0] - 1) % self.stride == 0:
-            if len(self.records) == MAX_RECORDS:
-                # A new list, since earlier results still read the old one.
-                self.records, self.stride = self.records[::2], 2 * self.stride
-            self.records.append(record)
+        self.median = record[3]
+        if (record[0] - 1) % self.stride:
+            return
+        if self.count == len(self.table):
+            # A new table, since earlier results still read the old one.
+            step = 1 + (self.count >= MAX_RECORDS)
+            kept = self.table[::step]
+            self.table = np.vstack([kept, np.zeros_like(kept)])
+            self.count, self.stride = len(kept), step * self.stride
+        self.table[self.count] = record
+        self.count += 1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The state of a run: at its end, or after a generation when a callback gets it.
 
+    As with SciPy's results, ``result["fun"]`` is ``result.fun``.
+
     Attributes
     ----------
     x : ndarray, shape (d,)
-        The best point. NaN before any evaluation.
+        The best point, or under noise the recommended one. NaN before any evaluation. A `Choice`
+        stands as the index of its option.
+    params : dict or None
+        The same by name, if the variables have names.
     fun : float
-        Its value.
+        Its value. Under noise, the mean of evaluations that played no part in choosing it.
+    noisy : bool
+    standard_error : float
+        Of ``fun``. It is 0 for an exact objective.
     nfev, nit : int
         Evaluations and generations, the first included.
+    nfail : int
+        The evaluations that failed under ``on_error="skip"``. The message shows the first.
     success : bool
         With a target, whether it was reached. Without one, whether the search converged on
         ``x``. Never true for an infeasible point or a value that is not finite.
     stop : str or None
         Why the run ended: "target", "max_evals", "max_generations", "max_time", "callback",
-        "converged", "stalled", "collapsed", "diverged", "no_value", or your own rule's word.
+        "converged", "stalled", "collapsed", "flat", "exhausted", "noise", "infeasible", "diverged",
+        "no_value", "error", or your own rule's word.
     message : str
         The same as a sentence.
     feasible : bool
@@ -74,9 +96,30 @@ class Result:
     population: Array
     values: Array
     selected: Array
-    _records: list[Record]
+    _records: Array
     _latest: Record
     _make_model: Callable[[], Any] | None
+    params: dict[str, Any] | None = None
+    nfail: int = 0
+    noisy: bool = False
+    standard_error: float = 0.0
+
+    def keys(self) -> list[str]:
+        """Return the names of the attributes."""
+        names = [f.name for f in fields(self) if not f.name.startswith("_")]
+        return [*names, "feasible", "history", "model"]
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            raise KeyError(name)
+        return getattr(self, name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """Return an attribute by its name, or ``default``."""
+        return getattr(self, name) if name in self else default
 
     @property
     def feasible(self) -> bool:
@@ -84,7 +127,7 @@ class Result:
 
     @cached_property
     def history(self) -> np.recarray[Any, Any]:
-        records = [record for record in self._records if record[0] < self.nit]
+        records = [tuple(record) for record in self._records.tolist() if record[0] < self.nit]
         return np.array(records + [self._latest] * (self.nit > 0), HISTORY_TYPE).view(np.recarray)
 
     @cached_property
@@ -96,9 +139,10 @@ class Result:
             "message",
             "success",
             "fun",
-            "x",
+            "x" if self.params is None else "params",
             "nfev",
             "nit",
+            *["nfail"] * bool(self.nfail),
             *["violation"] * (not self.feasible),
         )
         texts = {name: str(getattr(self, name)).replace("\n", "\n" + " " * 11) for name in shown}

@@ -1,88 +1,139 @@
 """The EDA loop: sample, replace, select, learn. A restart begins a new `Search`."""
 
-from dataclasses import asdict
-from typing import Any, Self
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from vineda._optimize.constraints import relaxed
 from vineda._optimize.convergence import Convergence
-from vineda._optimize.methods import EDA
 from vineda._optimize.parts.bound_probe import probe_bounds
-from vineda._optimize.parts.learning import Learner, Refitter, drawn
-from vineda._optimize.parts.memory import Memory, Rememberer
-from vineda._optimize.parts.redraw import Redrawer
-from vineda._optimize.parts.restarts import Plan
-from vineda._optimize.population import Population
-from vineda._optimize.space import Space
+from vineda._optimize.parts.learning import drawn
+from vineda._optimize.population import Population, Told
+from vineda._optimize.proposer import Proposer, Snapshot, Task
 from vineda._support.checks import Array
 
 
-class Search:
-    def __init__(self, method: EDA, space: Space, plan: Plan, resolution: float = 0.0) -> None:
-        if plan.centre is not None and plan.kind != "redraw":
-            space = space.around(plan.centre.points[0], plan.scale)
-        self.method, self.space, self.plan, self.nfev = method, space, plan, 0
-        self.learner = _learner(method, space, plan)
-        self.convergence = Convergence.of(plan.size, space.dim, resolution)
-        self.population = self.selected = self.waiting = Population.empty(space.dim)
+@dataclass(eq=False)
+class Search(Proposer):
+    """Turns single points, asked for and told in any order, into generations for its model."""
 
-    def propose(self, n: int, rng: np.random.Generator) -> Array:
-        points = self.learner.sample(n, rng)
-        if points is None:
-            return self.seed(n, rng)
-        if self.method.probe_bounds and self.space.is_bounded and self.population.size:
-            probe_bounds(points, self.population.points[0], self.space, self.learner.reach, rng)
-        return self.space.repair(points)
-
-    def seed(self, n: int, rng: np.random.Generator) -> Array:
-        points = self.method.seeding(n, self.space.init_lower, self.space.init_upper, rng)
-        return self.space.repair(drawn("seeding", points, n, self.space.dim))
-
-    def observe(self, new: Population, rng: np.random.Generator) -> None:
-        self.nfev += new.size
-        if self.waiting.size:
-            new, self.waiting = self.waiting.merged(new), Population.empty(self.space.dim)
-        # A model of a few points would collapse, so short batches add up first.
-        if not self.learner.has_enough(new, self.plan.size):
-            self.waiting = new.take(slice(self.plan.size))
-            return
-        if self.population.size and self.plan.kind != "redraw":
-            new = _checked("replacement", self.method.replacement(self.population, new, rng))
-        self.population = new
-        if self.space.has_equality and isinstance(self.learner, Rememberer):
-            new = relaxed(new)
-        self.selected = _checked("selection", self.method.selection(new, rng))
-        self.learner.update(new, self.selected, rng)
-        self.convergence.observe(self.population, self.space)
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "plan": self.plan,
-            "nfev": self.nfev,
-            "populations": [self.population, self.selected, self.waiting],
-            "learner": self.learner.state(),
-            "convergence": asdict(self.convergence),
-        }
+    task: Task
+    model: Proposer
+    convergence: Convergence
+    population: Population
+    # Points that are drawn but not yet asked for, and told but not yet learned from.
+    queue: Array
+    waiting: Population
+    # The generation's first ticket, how many of its points are out, and how many came too late.
+    since: int
+    out: int = 0
+    late: int = 0
+    nfev: int = 0
 
     @classmethod
-    def restored(cls, method: EDA, space: Space, state: dict[str, Any]) -> Self:
-        kind, size, centre, *rest = state["plan"]
-        search = cls(method, space, Plan(kind, size, centre and Population(*centre), *rest))
-        search.nfev, search.convergence = state["nfev"], Convergence(**state["convergence"])
-        search.population, search.selected, search.waiting = (
-            Population(*arrays) for arrays in state["populations"]
-        )
-        search.learner.restore(state["learner"])
-        return search
+    def of(cls, task: Task, model: Proposer) -> "Search":
+        nothing = Population.empty(task.space.dim)
+        watch = Convergence.of(task.size, task.space.dim)
+        return cls(task, model, watch, nothing, nothing.points, nothing, task.run.asked)
 
+    def propose(self, n: int, rng: np.random.Generator) -> Array:
+        if not len(self.queue):
+            self.queue = self._sample(n, rng)
+        points, self.queue = self.queue[:n], self.queue[n:]
+        self.out += len(points)
+        return points
 
-def _learner(method: EDA, space: Space, plan: Plan) -> Learner:
-    if plan.kind == "redraw" and plan.centre is not None:
-        return Redrawer(plan.centre, space)
-    if isinstance(method.model, Memory):
-        return Rememberer(method.model, space)
-    return Refitter(method.model, space)
+    def observe(self, told: Told, rng: np.random.Generator) -> None:
+        run, method = self.task.run, self.task.run.method
+        new = self._generation(told)
+        if new is None:
+            return
+        if self.population.size and self.model.converges:
+            new = _checked("replacement", method.replacement(self.population, new, rng))
+        self.population = run.population = new
+        ranked = self.model.rank(new)
+        run.selected = _checked("selection", method.selection(ranked, rng))
+        self.model.observe(Told(ranked, run.selected), rng)
+        self._watch()
+
+    def verdict(self) -> str | None:
+        if (own := self.model.verdict()) or not self.model.converges:
+            return own
+        task, run, watch = self.task, self.task.run, self.convergence
+        if watch.is_flat(run.noise) or (watch.is_tight and run.limits.target is None):
+            return "converged"
+        if watch.is_stalled:
+            return "stalled"
+        return None if task.rival is None else self._against(task.rival)
+
+    def snapshot(self) -> Snapshot:
+        return self.model.snapshot()
+
+    def shape(self) -> Array | None:
+        return self.model.shape()
+
+    def batch(self, size: int) -> int:
+        return len(self.queue) or self.task.size
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Array:
+        task, run, space = self.task, self.task.run, self.task.space
+        # A model may draw a generation better than it draws its points one by one.
+        count = n if 2 * n >= task.size else max(min(task.size, run.remaining), n)
+        points = None if run.is_blind else self.model.propose(count, rng)
+        if points is None:
+            seeds = run.method.seeding(n, space.init_lower, space.init_upper, rng)
+            return run.method._repaired(drawn("seeding", seeds, n, space.dim), run.domain)
+        points = drawn("model", points, count, space.dim)
+        if run.method.probe_bounds and space.is_bounded and self.population.size:
+            points = points.copy()
+            probe_bounds(points, self.population.points[0], space, self.model.reach, rng)
+        return run.method._repaired(points, run.domain)
+
+    def _generation(self, told: Told) -> Population | None:
+        """The points to learn from, once there are enough. An earlier model's would mislead."""
+        run, size, new = self.task.run, self.task.size, told.since(self.since).population
+        self.late += told.population.size - new.size
+        self.out -= new.size
+        if run.is_blind:
+            return None
+        self.nfev += new.size
+        is_trickle = 2 * new.size < size
+        new = self.waiting.merged(new) if self.waiting.size else new
+        # With many points out, a generation grows until half of what comes back is of use.
+        is_early = is_trickle and (self.out > 0 or len(self.queue)) and new.size < self._enough
+        if is_early or not new.size or not self.model.is_ready(new, size):
+            self.waiting = new.take(slice(self._enough))
+            run.population = self.population if self.population.size else self.waiting
+            run.selected = run.selected if self.population.size else self.population
+            return None
+        if not self.population.size and self.task.space in (run.domain.space, run.domain.likely):
+            run.note_seeds(new.take(slice(None if self.model.converges else 0)))
+        self.waiting, self.queue = new.take(slice(0)), self.queue[:0]
+        self.since, self.out, self.late = run.asked, 0, 0
+        return new
+
+    @property
+    def _enough(self) -> int:
+        return max(self.task.size, self.late)
+
+    def _watch(self) -> None:
+        run, watch = self.task.run, self.convergence
+        watch.observe(self.population, self.task.space, run)
+        if self.model.converges and (watch.is_tight or watch.is_flat(run.noise)):
+            is_whole = self.task.space is run.domain.space
+            run.settle(self.population, is_proof=watch.has_seen_slope or is_whole)
+
+    def _against(self, rival: Population) -> str | None:
+        """Why a search that others will follow should make room."""
+        run, watch = self.task.run, self.convergence
+        if self.nfev >= self.task.max_evals and not run.has_beaten(rival):
+            return "spent"
+        rules = run.method._search_rules if self.population.size else ()
+        if any(rule(run.status(self.population)) for rule in rules):
+            return "collapsed"
+        _, violation, value = rival.key(0)
+        is_comparable = watch.is_feasible == (violation == 0) and violation < math.inf
+        return "hopeless" if is_comparable and watch.cannot_reach(violation or value) else None
 
 
 def _checked(part: str, result: object) -> Population:

@@ -7,9 +7,9 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from vineda import benchmarks
-from vineda._optimize.driver import Driver
 from vineda._optimize.methods import EDA
 from vineda._optimize.minimize import maximize, minimize
+from vineda._optimize.optimizer import Optimizer
 from vineda._optimize.result import Result
 from vineda._support import checks
 from vineda._support.bounds import Bounds
@@ -83,7 +83,8 @@ class Problem:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in without}
 
     def _check(self, method: str | EDA) -> None:
-        Driver(method=method, seed=0, **self._arguments("fun", "args", "vectorized", "optimum"))
+        settings = self._arguments("fun", "args", "vectorized", "optimum")
+        Optimizer(method=method, seed=0, _runs_local_search=True, **settings)
 
     def solve(self, method: str | EDA = "auto", seed: int | None = None, **options: Any) -> Result:
         """Do one run, such as a study's with its recorded seed. ``options`` go to `minimize`."""

@@ -4,6 +4,7 @@ mod arrays;
 mod margins;
 mod memory;
 mod pair;
+mod polytope;
 mod rank;
 mod runtime;
 mod vine;
@@ -17,8 +18,9 @@ mod _core {
     #[pymodule_export]
     use super::{
         margins::{KernelTables, normal_cdf, normal_quantile, silverman},
-        memory::MemoryKernel,
+        memory::{memory_sample, memory_start, memory_update, memory_values},
         pair::{PairKernel, parameter_from_tau},
+        polytope::shortest_vectors,
         rank::{independence_test, kendall_matrix, kendall_tau, mean_ranks},
         runtime::{get_num_threads, set_num_threads, set_simd_level, simd_level, simd_levels},
         vine::{VineFitter, VineKernel, check_families},

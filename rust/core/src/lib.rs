@@ -6,6 +6,7 @@ pub mod math;
 pub mod memory;
 pub mod pair;
 pub mod parallel;
+pub mod polytope;
 pub mod rank;
 pub mod table;
 pub mod vine;

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from vineda._models.joint import CopulaSettings, JointModel, copula_settings, fit_copula
+from vineda._models.joint import CopulaSettings, JointModel, check_size, copula_settings, fit_copula
 from vineda._models.margins import FitMargins, margin_fitter
-from vineda._optimize.population import Population
-from vineda._optimize.space import Space
+from vineda._optimize.population import Population, Told
+from vineda._optimize.proposer import Proposer, Snapshot
+from vineda._space.box import Space
 from vineda._support import checks
 from vineda._support.checks import Array
 
@@ -27,30 +28,6 @@ class Model(Protocol):
 
 
 FitModel: TypeAlias = Callable[[Array, Array, Array, np.random.Generator], Model]
-
-
-class Learner(Protocol):
-    """The state of a model part in one search. Checkpoints store what `state` returns."""
-
-    # Bounds within this share of the first box are worth a probe.
-    reach: float
-
-    def sample(self, n: int, rng: np.random.Generator) -> Array | None:
-        """New points, or None if the seeding has to supply them."""
-
-    def has_enough(self, told: Population, size: int) -> bool:
-        """Whether these points can stand for a generation of ``size``."""
-
-    def update(
-        self, population: Population, selected: Population, rng: np.random.Generator
-    ) -> None: ...
-
-    def snapshot(self) -> Callable[[], Model] | None:
-        """A function that builds today's model, if anyone asks for it."""
-
-    def state(self) -> dict[str, Any]: ...
-
-    def restore(self, state: dict[str, Any]) -> None: ...
 
 
 @dataclass(frozen=True, init=False)
@@ -73,6 +50,11 @@ class Refit:
         object.__setattr__(self, "margins", margins)
         object.__setattr__(self, "copula", copula_settings(copula, vine_options))
 
+    def population(self, dim: int) -> int:
+        """Return the default population for ``dim`` variables."""
+        check_size(self.copula, 1, dim)
+        return 100 + (10 if self.copula == "product" else 30) * dim
+
     def __call__(
         self, x: Array, lower: Array, upper: Array, rng: np.random.Generator
     ) -> JointModel:
@@ -92,46 +74,48 @@ def _same(model: Model) -> Model:
     return model
 
 
-class Refitter:
-    """The `Learner` of any fitting function. Its model follows from the points and a seed."""
+@dataclass(eq=False)
+class Refitter(Proposer):
+    """The proposer of any fitting function. Its model follows from the points and a seed."""
 
-    reach = 1 / 3
+    fit: FitModel
+    space: Space
+    points: Array | None = None
+    seed: int = 0
 
-    def __init__(self, fit: FitModel, space: Space) -> None:
-        self._fit, self._space = fit, space
-        self._state: dict[str, Any] = {}
-        self._model: Model | None = None
-        # Setting a generator's state costs far less than making a new one.
-        self._rng = np.random.Generator(np.random.PCG64(0))
-        self._unseeded: Any = self._rng.bit_generator.state
+    @cached_property
+    def _rng(self) -> tuple[np.random.Generator, Any]:
+        """Setting a generator's state costs far less than making a new one."""
+        rng = np.random.Generator(np.random.PCG64(0))
+        return rng, rng.bit_generator.state
 
-    def sample(self, n: int, rng: np.random.Generator) -> Array | None:
+    @cached_property
+    def _model(self) -> Model | None:
+        return self._fitted()
+
+    def _fitted(self) -> Model | None:
+        if self.points is None:
+            return None
+        rng, state = self._rng
+        state["state"]["state"] = self.seed
+        rng.bit_generator.state = state
+        return self.fit(self.points.copy(), self.space.lower, self.space.upper, rng)
+
+    def propose(self, n: int, rng: np.random.Generator) -> Array | None:
         if self._model is None:
             return None
-        return drawn("model", self._model.sample(n, rng), n, self._space.dim)
+        return checks.floats("the sample of model", self._model.sample(n, rng))
 
-    def has_enough(self, told: Population, size: int) -> bool:
+    def is_ready(self, told: Population, size: int) -> bool:
         """A selection that is padded with failed points would not know where to go."""
-        if told.size < max(size // 2, 2):
+        if not super().is_ready(told, size):
             return False
         last = min(math.ceil(FEWEST_VALUES * size), told.size) - 1
         return bool(told.values[last] < np.inf or told.violations[last] > 0)
 
-    def update(
-        self, population: Population, selected: Population, rng: np.random.Generator
-    ) -> None:
-        self.restore({"points": selected.points, "seed": int(rng.random() * 2**53)})
+    def observe(self, told: Told, rng: np.random.Generator) -> None:
+        self.points, self.seed = told.selected.points, int(rng.random() * 2**53)
+        self._model = self._fitted()
 
-    def snapshot(self) -> Callable[[], Model] | None:
+    def snapshot(self) -> Snapshot:
         return None if self._model is None else partial(_same, self._model)
-
-    def state(self) -> dict[str, Any]:
-        return self._state
-
-    def restore(self, state: dict[str, Any]) -> None:
-        if state:
-            self._unseeded["state"]["state"] = state["seed"]
-            self._rng.bit_generator.state = self._unseeded
-            space = self._space
-            self._model = self._fit(state["points"].copy(), space.lower, space.upper, self._rng)
-        self._state = state

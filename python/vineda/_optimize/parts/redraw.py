@@ -5,42 +5,50 @@ Its margin has a kernel on each gap between neighbouring values, as wide as the 
 between good values get the mass, much as in the STEP method (Swarzberg, Seront and Bersini, 1994).
 """
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from vineda._optimize.population import Population
-from vineda._optimize.space import Space
+from vineda._optimize.population import Population, Told
+from vineda._optimize.proposer import Proposer, Task
 from vineda._support.checks import Array
 
 
-class Redrawer:
-    """A `Learner`. Its archive has one (variable, value) row per point, best first."""
+@dataclass(eq=False)
+class Redrawer(Proposer):
+    """Its archive has one (variable, value) row per point, best first."""
 
-    reach = 0.0
+    task: Task
+    base: Array
+    archive: Population
+    nfev: int = 0
 
-    def __init__(self, base: Population, space: Space) -> None:
-        self._base, self._space = base.points[0], space
-        rows = np.column_stack([space.free, self._base[space.free]])
-        self._archive = Population(rows, *(column.repeat(len(rows)) for column in base[1:]))
+    reach, converges = 0.0, False
 
-    def sample(self, n: int, rng: np.random.Generator) -> Array:
-        free, (variables, values) = self._space.free, self._archive.points.T
+    @classmethod
+    def start(cls, task: Task) -> "Redrawer":
+        assert task.start is not None
+        base, free = task.start.points[0], task.space.free
+        rows = np.column_stack([free, base[free]])
+        return cls(task, base, Population(rows, *(c.repeat(len(rows)) for c in task.start[1:])))
+
+    def propose(self, n: int, rng: np.random.Generator) -> Array:
+        free, (variables, values) = self.task.space.free, self.archive.points.T
         order = np.argsort(variables, kind="stable")
         tried = np.split(values[order], np.searchsorted(variables[order], free[1:]))
-        points, first = np.tile(self._base, (n, 1)), rng.integers(len(free))
+        points, first = np.tile(self.base, (n, 1)), rng.integers(len(free))
         for row in range(min(n, len(free))):
             k = (first + row) % len(free)
             cells = points[row :: len(free), free[k]]
             cells[:] = self._draw(tried[k], free[k], len(cells), rng)
         if n > len(free):
-            points[-1] = self._base
+            points[-1] = self.base
             points[-1, free] = [ranked[0] for ranked in tried]
         return points
 
     def _draw(self, ranked: Array, variable: int, n: int, rng: np.random.Generator) -> Array:
         values, ranks = np.unique(ranked, return_index=True)
-        low, high = self._space.init_lower[variable], self._space.init_upper[variable]
+        low, high = self.task.space.init_lower[variable], self.task.space.init_upper[variable]
         edges = np.concatenate([[min(low, values[0])], values, [max(high, values[-1])]])
         ranks = np.concatenate([ranks[:1], ranks, ranks[-1:]])
         gaps = np.diff(edges)
@@ -49,23 +57,17 @@ class Redrawer:
         drawn: Array = edges[chosen] + gaps[chosen] * rng.beta(4, 4, n)
         return drawn
 
-    def has_enough(self, told: Population, size: int) -> bool:
+    def is_ready(self, told: Population, size: int) -> bool:
         return True
 
-    def update(
-        self, population: Population, selected: Population, rng: np.random.Generator
-    ) -> None:
-        differs = population.points != self._base
+    def observe(self, told: Told, rng: np.random.Generator) -> None:
+        population = told.population
+        self.nfev += population.size
+        differs = population.points != self.base
         is_single = differs.sum(axis=1) == 1
         new, variables = population.take(is_single), differs[is_single].argmax(axis=1)
         rows = np.column_stack([variables, new.points[np.arange(new.size), variables]])
-        self._archive = self._archive.merged(new._replace(points=rows))
+        self.archive = self.archive.merged(new._replace(points=rows))
 
-    def snapshot(self) -> None:
-        return None
-
-    def state(self) -> dict[str, Any]:
-        return {"archive": self._archive}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._archive = Population(*state["archive"])
+    def verdict(self) -> str | None:
+        return "spent" if self.nfev >= self.task.max_evals else None

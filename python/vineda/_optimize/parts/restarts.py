@@ -1,13 +1,17 @@
 """What to try when a search has nothing more to gain."""
 
-import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from vineda._optimize.population import Population
-from vineda._optimize.space import Space
+from vineda._optimize.parts.redraw import Redrawer
+from vineda._optimize.parts.succession import Succession
+from vineda._optimize.proposer import Proposer, Task
+from vineda._optimize.run import Run
+from vineda._optimize.search import Search
+from vineda._space.box import Space
+from vineda._storage.codec import saved
 from vineda._support import checks
 
 # A population starts small again when it would pass this many values.
@@ -16,6 +20,8 @@ MOST_CELLS = 100_000
 REDRAWS = 100
 # A gain that no search has converged on is polished in this share of the first box.
 POLISH_SCALE = 1e-3
+# Without a budget, these many larger populations in a row that gain nothing end a run.
+PATIENCE, PATIENCE_WITH_TARGET = 4, 7
 
 
 @dataclass(frozen=True)
@@ -49,70 +55,93 @@ class Restarts:
         checks.flag("local", self.local)
         checks.flag("redraw", self.redraw)
 
-
-class Plan(NamedTuple):
-    """One search. It starts in ``scale`` times the first box around ``centre``, if there is one."""
-
-    kind: str  # "global", "local", "redraw" or "polish"
-    size: int
-    centre: Population | None = None
-    scale: float = 1.0
-    max_evals: float = math.inf
+    def start(self, task: Task) -> Proposer:
+        """Return the proposer that runs all searches."""
+        schedule = Growth(self, task.run, task.size, task.size)
+        return Succession(task.run, schedule, schedule.search(task.space, task.size), task.run.best)
 
 
-@dataclass
-class Schedule:
-    """The state of `Restarts` in one run."""
+@saved
+@dataclass(eq=False)
+class Growth:
+    """The schedule of `Restarts`."""
 
+    settings: Restarts
+    run: Run
     first_size: int
     size: int
+    kind: str = "global"
     spent: dict[str, int] = field(default_factory=dict)
     last_global: int = 0
     redraws_gain: bool = False
     fruitless: int = 0
     is_confirmed: bool = False
 
-    def record(self, plan: Plan, evals: int, has_gained: bool, has_matched: bool) -> None:
-        """Books a search that beat the best point before it, came to the same one, or neither."""
-        self.spent[plan.kind] = self.spent.get(plan.kind, 0) + evals
-        if plan.kind == "redraw":
+    def after(
+        self,
+        ended: Proposer,
+        evals: int,
+        has_gained: bool,
+        has_matched: bool,
+        rng: np.random.Generator,
+    ) -> Proposer:
+        self.record(evals, has_gained, has_matched)
+        if has_gained and not has_matched and self.kind != "polish":
+            return self.polish()
+        return self.redraw() if self.is_redraw_due() else self.restart(self.run.domain.space, rng)
+
+    def spare(self) -> Proposer:
+        return self.search(self.run.domain.likely, self.first_size)
+
+    def is_done(self) -> bool:
+        if self.run.limits.target is None:
+            return self.is_confirmed or self.fruitless >= PATIENCE
+        return self.fruitless >= PATIENCE_WITH_TARGET
+
+    def record(self, evals: int, has_gained: bool, has_matched: bool) -> None:
+        self.spent[self.kind] = self.spent.get(self.kind, 0) + evals
+        if self.kind == "redraw":
             self.redraws_gain = has_gained
-        if plan.kind == "global":
+        if self.kind == "global":
             self.last_global, self.fruitless = evals, self.fruitless + 1
             self.is_confirmed |= has_matched
         if has_gained:
             self.fruitless, self.is_confirmed = 0, False
 
-    def next(
-        self,
-        settings: Restarts,
-        space: Space,
-        best: Population,
-        needs_polish: bool,
-        rng: np.random.Generator,
-    ) -> Plan:
-        dim, spent = len(space.free), self.spent
-        if needs_polish:
-            return Plan("polish", self.first_size, best, POLISH_SCALE)
-        if settings.redraw and dim and self._is_redraw_due(dim):
-            return Plan("redraw", 5 * dim + 1, best, max_evals=REDRAWS * dim)
-        has_grown = self.size > self.first_size
-        if settings.local and has_grown and spent.get("local", 0) < spent.get("global", 0):
-            return self._local(space, best, rng)
-        self.size = round(self.size * settings.growth)
-        if self.size * space.dim > MOST_CELLS:
-            self.size = self.first_size
-        return Plan("global", self.size)
+    def search(self, space: Space, size: int, may_crawl: bool = False, **more: Any) -> Proposer:
+        task = Task(self.run, space, size, rival=self.run.best, may_crawl=may_crawl, **more)
+        return self.run.method._search(task)
 
-    def _is_redraw_due(self, dim: int) -> bool:
+    def polish(self) -> Proposer:
+        self.kind = "polish"
+        space = self.run.domain.space.around(self.run.best.points[0], POLISH_SCALE)
+        return self.search(space, self.first_size, may_crawl=True)
+
+    def is_redraw_due(self) -> bool:
         """Redraws get a twentieth of the run, and while they gain, three rounds or half of it."""
+        dim = len(self.run.domain.space.free)
         own, total = self.spent.get("redraw", 0), sum(self.spent.values())
+        if not (self.settings.redraw and dim):
+            return False
         if self.redraws_gain:
             return own <= total / 2 or own < 3 * REDRAWS * dim
         return own <= total / 20
 
-    def _local(self, space: Space, best: Population, rng: np.random.Generator) -> Plan:
-        growth = max(self.size / self.first_size / 2, 1) ** rng.random() ** 2
-        centre = best._replace(points=space.init_lower + space.width * rng.random((1, space.dim)))
-        size, scale = round(self.first_size * growth), 0.01 ** rng.random()
-        return Plan("local", size, centre, scale, self.last_global / 2)
+    def redraw(self) -> Proposer:
+        self.kind, space = "redraw", self.run.domain.space
+        dim = len(space.free)
+        task = Task(self.run, space, 5 * dim + 1, self.run.best, max_evals=REDRAWS * dim)
+        return Search.of(task, Redrawer.start(task))
+
+    def restart(self, space: Space, rng: np.random.Generator) -> Proposer:
+        has_grown, spent = self.size > self.first_size, self.spent
+        if self.settings.local and has_grown and spent.get("local", 0) < spent.get("global", 0):
+            self.kind = "local"
+            growth = max(self.size / self.first_size / 2, 1) ** rng.random() ** 2
+            centre = space.init_lower + space.width * rng.random(space.dim)
+            size, box = round(self.first_size * growth), space.around(centre, 0.01 ** rng.random())
+            return self.search(box, size, max_evals=self.last_global / 2)
+        self.kind, self.size = "global", round(self.size * self.settings.growth)
+        if self.size * space.dim > MOST_CELLS:
+            self.size = self.first_size
+        return self.search(space, self.size)

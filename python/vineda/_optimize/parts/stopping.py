@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -34,7 +34,12 @@ MESSAGES = {
     "stalled": "The search stalled: it stopped improving without converging.",
     "collapsed": "The population collapsed to one point.",
     "diverged": "The search diverged: the objective seems unbounded, so give bounds.",
+    "flat": "The objective is flat: random points have the best value too, as on a plateau.",
+    "exhausted": "Evaluated every point that there is.",
+    "infeasible": "Found no feasible point: the constraints seem to contradict each other.",
+    "noise": "More evaluations no longer pay against the noise.",
     "no_value": "Gave up the search for a finite value.",
+    "failed": "The first evaluations all failed.",
     "error": "An exception ended the run.",
 }
 
@@ -52,9 +57,12 @@ class Limits:
     def has_budget(self) -> bool:
         return (self.max_evals, self.max_generations, self.max_time) != (None, None, None)
 
-    def __call__(self, status: Status) -> str | None:
-        _, violation, value = status.best.key(0)
-        if self.target is not None and violation == 0 and value <= self.target:
+    def is_reached(self, best: Population, doubt: float = 0.0) -> bool:
+        _, violation, value = best.key(0)
+        return self.target is not None and violation == 0 and value + doubt <= self.target
+
+    def __call__(self, status: Status, doubt: float) -> str | None:
+        if self.is_reached(status.best, doubt):
             return "target"
         if self.max_evals is not None and status.nfev >= self.max_evals:
             return "max_evals"
@@ -70,6 +78,8 @@ class Collapse:
     """Stopping: no variable's range in the population is above ``tolerance``, rounding apart."""
 
     tolerance: float = 0.0
+    # With restarts, such a rule ends one search and not the run.
+    per_search: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         checks.real("tolerance", self.tolerance, 0)

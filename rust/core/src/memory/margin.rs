@@ -21,15 +21,16 @@ pub struct Margin {
     pub upper: f64,
     /// The width of the first box. The model is the same at any scale because it counts in these.
     pub unit: f64,
-    /// For an integer, the least standard deviation, which keeps its neighbours in reach.
-    pub integer_sd: Option<f64>,
+    /// The least standard deviation. It keeps a discrete variable's neighbours in reach.
+    pub least_sd: f64,
+    pub is_integer: bool,
     /// How far the parabolas reach from the bounds, and how far beyond them the mirrors are.
     pub bend: f64,
 }
 
 impl Margin {
-    pub fn new(lower: f64, upper: f64, unit: f64, integer_sd: Option<f64>) -> Self {
-        Self { lower, upper, unit, integer_sd, bend: BEND * unit }
+    pub fn new(lower: f64, upper: f64, unit: f64, least_sd: f64, is_integer: bool) -> Self {
+        Self { lower, upper, unit, least_sd, is_integer, bend: BEND * unit }
     }
 
     /// Moves the parabola away from a mean that the bound does not hold, since it would bend a
@@ -43,7 +44,7 @@ impl Margin {
         }
         let slope = (gap / self.bend).sqrt();
         let is_resolved = gap > 1e-12 * x.abs().max(1e-80 * self.unit);
-        if self.integer_sd.is_some() || !is_resolved || 2.0 * slope * self.bend < CLEAR * sd {
+        if self.is_integer || !is_resolved || 2.0 * slope * self.bend < CLEAR * sd {
             return (mean, 1.0);
         }
         self.bend = gap / 2.0;
@@ -53,7 +54,7 @@ impl Margin {
     /// The latent value between the two mirrors that has the same image, and whether it is flipped.
     pub fn unfolded(&self, latent: f64) -> (f64, bool) {
         let latent = latent.clamp(-LARGEST, LARGEST);
-        if self.integer_sd.is_some() {
+        if self.is_integer {
             return (latent.clamp(self.lower.ceil(), self.upper.floor()), false);
         }
         let (low, high) = (self.lower - self.bend, self.upper + self.bend);
@@ -71,7 +72,7 @@ impl Margin {
         let (y, bend) = (self.unfolded(latent).0, self.bend);
         let parabola = |depth: f64| depth * (depth / (4.0 * bend));
         let x = match y {
-            _ if self.integer_sd.is_some() => y.round_ties_even() + 0.0,
+            _ if self.is_integer => y.round_ties_even() + 0.0,
             _ if y < self.lower + bend => self.lower + parabola(y - (self.lower - bend)),
             _ if y > self.upper - bend => self.upper - parabola(self.upper + bend - y),
             _ => y,
@@ -84,7 +85,7 @@ impl Margin {
         let bend = self.bend;
         let depth = |gap: f64| 2.0 * bend * (gap.max(0.0) / bend).sqrt();
         match x {
-            _ if self.integer_sd.is_some() => x,
+            _ if self.is_integer => x,
             _ if x < self.lower + bend => self.lower - bend + depth(x - self.lower),
             _ if x > self.upper - bend => self.upper + bend - depth(self.upper - x),
             _ => x,
@@ -93,9 +94,8 @@ impl Margin {
 
     /// The nearest allowed standard deviation, in first boxes.
     pub fn limited(&self, sd: f64) -> f64 {
-        let share = if self.integer_sd.is_some() { WIDEST_INTEGER } else { WIDEST };
+        let share = if self.is_integer { WIDEST_INTEGER } else { WIDEST };
         let most = ((self.upper - self.lower) * share).min(LARGEST) / self.unit;
-        let least = self.integer_sd.map_or(0.0, |sd| sd / self.unit);
-        sd.min(most).max(least).clamp(SD_RANGE[0], SD_RANGE[1])
+        sd.min(most).max(self.least_sd / self.unit).clamp(SD_RANGE[0], SD_RANGE[1])
     }
 }

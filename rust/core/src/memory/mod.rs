@@ -41,9 +41,16 @@ pub struct State {
     pub waited: usize,
 }
 
+/// How fast each part learns, as a factor on its usual rate. Without `tree`, there is no tree.
+#[derive(Clone, Copy)]
+pub struct Pace {
+    pub mean: f64,
+    pub shape: f64,
+    pub tree: Option<f64>,
+}
+
 pub struct Memory {
     pub margins: Vec<Margin>,
-    pub learns_tree: bool,
     pub state: State,
 }
 
@@ -73,7 +80,7 @@ impl Memory {
         count: usize,
         watch: &Watch,
     ) -> Result<[Array2<f64>; 2]> {
-        let has_integers = self.margins.iter().any(|margin| margin.integer_sd.is_some());
+        let has_integers = self.margins.iter().any(|margin| margin.is_integer);
         let steps = steps::spread(noise, count, !has_integers, watch)?;
         let mut points = product(steps.view(), self.state.factor.t(), watch)?;
         for mut point in points.outer_iter_mut() {
@@ -94,13 +101,16 @@ impl Memory {
     }
 
     /// Learns from a population of two or more points and its selection, both best first.
+    ///
+    /// Returns the mean's step with unit variance, and the tree's change at its usual rate.
     pub fn update(
         &mut self,
         population: ArrayView2<f64>,
         selected: ArrayView2<f64>,
         drawn: &Drawn,
+        pace: Pace,
         watch: &Watch,
-    ) -> Result<()> {
+    ) -> Result<(Array1<f64>, Option<Array2<f64>>)> {
         let dim = self.margins.len();
         let (best, _) = drawn.steps_of(selected, |point| self.step_to(point));
         let (all, is_near) = drawn.steps_of(population, |point| self.step_to(point));
@@ -123,16 +133,15 @@ impl Memory {
         for ((mean, margin), shift) in
             state.mean.iter_mut().zip(&self.margins).zip(state.factor.dot(&step))
         {
-            *mean += margin.unit * shift;
+            *mean += margin.unit * shift * pace.mean;
         }
-        let growth = state.follow(&(step / sd), &rates);
+        let step = step / sd;
+        let growth = (state.follow(&step, &rates) * pace.shape).exp();
         state.gradient += &gradient;
         state.waited += 1;
         self.settle(growth);
-        if self.state.waited > dim / VARIABLES_PER_WAIT {
-            self.reshape(&rates, watch)?;
-        }
-        Ok(())
+        let is_due = self.state.waited > dim / VARIABLES_PER_WAIT;
+        Ok((step, if is_due { self.reshape(&rates, pace, watch)? } else { None }))
     }
 
     /// Scales the model by `growth`, within each margin's limits and between its mirrors.
@@ -149,7 +158,7 @@ impl Memory {
     }
 
     /// A ← A L, where L Lᵀ = I + M + M²/2 ≈ exp M is positive definite for any step M.
-    fn reshape(&mut self, rates: &Rates, watch: &Watch) -> Result<()> {
+    fn reshape(&mut self, rates: &Rates, pace: Pace, watch: &Watch) -> Result<Option<Array2<f64>>> {
         let state = &mut self.state;
         let path = &state.shape_path;
         let (dim, mean_square) = (path.len(), path.dot(path) / path.len() as f64);
@@ -160,10 +169,15 @@ impl Memory {
             })
         };
         let mut change = mixed(rates.full, rates.rank_one);
-        if self.learns_tree && rates.tree > 0.0 {
+        let mut along_tree = None;
+        if let Some(speed) = pace.tree.filter(|_| rates.tree > 0.0) {
             let fast = mixed(rates.tree, rates.tree_rank_one);
-            change += &tree::projected(&state.factor, &fast, watch)?;
+            change.scaled_add(
+                speed,
+                along_tree.insert(tree::projected(&state.factor, &fast, watch)?),
+            );
         }
+        change *= pace.shape;
         let mut exponential = product(change.view(), change.view(), watch)? * 0.5 + change;
         exponential.diag_mut().mapv_inplace(|entry| entry + 1.0);
         let root = cholesky(&exponential, watch)?;
@@ -171,12 +185,12 @@ impl Memory {
         solve_lower(&root, state.shape_path.view_mut());
         state.gradient.fill(0.0);
         state.waited = 0;
-        Ok(())
+        Ok(along_tree)
     }
 }
 
 impl State {
-    /// Adds a step of unit variance to both paths, and returns the factor for the step size.
+    /// Adds a step of unit variance to both paths, and returns the log of the size's factor.
     fn follow(&mut self, step: &Array1<f64>, rates: &Rates) -> f64 {
         let fade = |path: &mut Array1<f64>, rate: f64, weight: f64| {
             *path *= 1.0 - rate;
@@ -189,6 +203,6 @@ impl State {
         let is_steady = square / self.warmth < (2.0 + 4.0 / (d + 1.0)) * d;
         fade(&mut self.shape_path, rates.shape_path, f64::from(is_steady));
         let expected = d.sqrt() * (1.0 - 0.25 / d + 1.0 / (21.0 * d * d));
-        (rates.size * (square.sqrt() / expected - self.warmth.sqrt())).min(1.0).exp()
+        (rates.size * (square.sqrt() / expected - self.warmth.sqrt())).min(1.0)
     }
 }

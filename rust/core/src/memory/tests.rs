@@ -22,7 +22,7 @@ proptest! {
 
     #[test]
     fn the_fold_stays_in_bounds_and_inverts(latent in -100.0..100.0, x in -1.0..=3.0) {
-        let margin = Margin::new(-1.0, 3.0, 4.0, None);
+        let margin = Margin::new(-1.0, 3.0, 4.0, 0.0, false);
         prop_assert!((-1.0..=3.0).contains(&margin.value(latent)));
         prop_assert!((margin.value(margin.latent(x)) - x).abs() < 1e-14);
         prop_assert!((margin.value(latent + 1e-6) - margin.value(latent)).abs() < 1.001e-6);
@@ -30,7 +30,7 @@ proptest! {
 
     #[test]
     fn straightening_keeps_the_centre(mean in -1.2..3.2, sd in 1e-9..0.1) {
-        let mut margin = Margin::new(-1.0, 3.0, 4.0, None);
+        let mut margin = Margin::new(-1.0, 3.0, 4.0, 0.0, false);
         let before = margin.value(mean);
         let (moved, _) = margin.straighten(mean, sd);
         prop_assert!((margin.value(moved) - before).abs() < 1e-14);

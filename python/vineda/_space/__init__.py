@@ -1,0 +1,1 @@
+"""Where a search may go: kinds of variable, bounds, scales and constraints."""

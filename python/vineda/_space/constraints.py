@@ -1,0 +1,195 @@
+"""SciPy's constraint objects, as one table of limits on the values of one vector function."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vineda._space.variables import Variables
+from vineda._support import checks
+from vineda._support.checks import Array
+
+# An equality is met within this, times its scale if that is below 1, or within rounding.
+EQUALITY_TOLERANCE, ROUNDING = 1e-6, 1e-13
+
+
+class Constraint(NamedTuple):
+    """lower ≤ matrix @ x ≤ upper, or the same of function(x, *args)."""
+
+    lower: Array
+    upper: Array
+    matrix: Array | None
+    function: Callable[..., Any] | None
+    args: tuple[Any, ...]
+    is_kept: NDArray[np.bool_]
+
+
+class Limits(NamedTuple):
+    """One entry per value of the constraints."""
+
+    lower: Array
+    upper: Array
+    is_kept: NDArray[np.bool_]
+
+
+@dataclass(eq=False)
+class Constraints:
+    """How many values a function has shows at its first call, so `limits` is known only then."""
+
+    parts: list[Constraint]
+    variables: Variables
+    probes: Array
+    widths: list[int]
+
+    def __bool__(self) -> bool:
+        return bool(self.parts)
+
+    @cached_property
+    def has_equality(self) -> bool:
+        return any((c.upper <= c.lower + 2.5 * EQUALITY_TOLERANCE).any() for c in self.parts)
+
+    @cached_property
+    def has_kept(self) -> bool:
+        return any(c.is_kept.any() for c in self.parts)
+
+    @cached_property
+    def are_linear(self) -> bool:
+        return all(map(self._is_linear, self.parts))
+
+    @cached_property
+    def limits(self) -> Limits:
+        if not self.widths:
+            self.values(self.probes[:1])
+        columns = [
+            [np.broadcast_to(column, width) for column in (c.lower, c.upper, c.is_kept)]
+            for c, width in zip(self.parts, self.widths, strict=True)
+        ]
+        return Limits(*map(np.concatenate, zip(*columns, strict=True)))
+
+    @cached_property
+    def is_linear(self) -> NDArray[np.bool_]:
+        """Which values are linear in the model's coordinates."""
+        return np.repeat([self._is_linear(c) for c in self.parts], self.widths)
+
+    @cached_property
+    def tolerance(self) -> Array:
+        """How far each value may pass its limits. No sampled point meets an equality exactly."""
+        lower, upper, _ = self.limits
+        is_equality = lower == upper
+        if not is_equality.any():
+            return np.zeros(len(lower))
+        level = np.where(is_equality, lower, 0.0)
+        gaps = np.nan_to_num(abs(self.values(self.probes) - level), nan=1.0, posinf=1.0)
+        typical, near_one = gaps[:3].max(axis=0), np.median(gaps[3:], axis=0)
+        scale = np.minimum(np.where(typical > 0, typical, 1.0), np.where(level, abs(level), 1.0))
+        rounding = ROUNDING * np.maximum(abs(level), np.minimum(typical, near_one))
+        return is_equality * np.maximum(EQUALITY_TOLERANCE * np.minimum(scale, 1.0), rounding)
+
+    def linear(self, kept_only: bool) -> tuple[Array, Array, Array]:
+        """The matrix and the limits of the rows that are linear in the model's coordinates."""
+        rows = [np.empty((0, self.variables.dim + 2))]
+        for c in filter(self._is_linear, self.parts):
+            matrix = np.eye(self.variables.dim) if c.matrix is None else c.matrix
+            low, high, is_kept = (np.broadcast_to(a, len(matrix)) for a in (*c[:2], c.is_kept))
+            rows.append(np.column_stack([matrix, low, high])[is_kept | (not kept_only)])
+        table = np.vstack(rows)
+        return table[:, :-2], table[:, -2], table[:, -1]
+
+    def values(self, numbers: Array) -> Array:
+        """A row for each point. Each function is called once per point."""
+        blocks = [self._values(constraint, numbers) for constraint in self.parts]
+        widths = [block.shape[1] for block in blocks]
+        if self.widths and widths != self.widths:
+            raise ValueError("constraints must give the same number of values at every point")
+        self.widths = widths
+        return np.hstack(blocks)
+
+    def excess(self, values: Array) -> Array:
+        """How far each value is beyond its limits. NaN is infinitely far."""
+        lower, upper, _ = self.limits
+        with np.errstate(invalid="ignore", over="ignore"):
+            beyond = np.fmax(lower - self.tolerance - values, values - (upper + self.tolerance))
+        return np.where(np.isnan(values), np.inf, np.fmax(beyond, 0.0))
+
+    def violations(self, values: Array) -> Array:
+        with np.errstate(over="ignore"):
+            blocks = np.split(self.excess(values), np.cumsum(self.widths[:-1], dtype=int), axis=1)
+            total: Array = sum((block.sum(axis=1) for block in blocks), np.zeros(len(values)))
+        return total
+
+    def _is_linear(self, c: Constraint) -> bool:
+        logs = self.variables.logs
+        return c.function is None and not (
+            len(logs) and (c.matrix is None or c.matrix[:, logs].any())
+        )
+
+    def _values(self, c: Constraint, numbers: Array) -> Array:
+        if c.function is None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = numbers if c.matrix is None else numbers @ c.matrix.T
+        else:
+            results = [c.function(self.variables.values(x), *c.args) for x in numbers.copy()]
+            values = checks.floats("the result of constraints", results).reshape(len(numbers), -1)
+        if len(c.lower) not in (1, values.shape[1]):
+            raise ValueError(f"constraints gave {values.shape[1]} values for {len(c.lower)} limits")
+        return values
+
+
+def read_constraints(constraints: object, variables: Variables, probes: Array) -> Constraints:
+    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
+    parts = [
+        _read(f"constraints[{k}]", constraint, variables)
+        for k, constraint in enumerate([] if constraints is None else listed)
+    ]
+    return Constraints(parts, variables, probes, [])
+
+
+def _read(name: str, constraint: Any, variables: Variables) -> Constraint:
+    if isinstance(constraint, Mapping):
+        kind = constraint.get("type")
+        kind = kind.lower() if isinstance(kind, str) else kind
+        checks.choice(f"{name}['type']", kind, ("eq", "ineq"))
+        checks.function(f"{name}['fun']", constraint.get("fun"))
+        lower, upper, is_kept = _limits(name, 0.0, 0.0 if kind == "eq" else np.inf, False)
+        args = tuple(constraint.get("args", ()))
+        return Constraint(lower, upper, None, constraint["fun"], args, is_kept)
+    if not (hasattr(constraint, "lb") and hasattr(constraint, "ub")):
+        raise TypeError(
+            f"{name} must be SciPy's LinearConstraint, NonlinearConstraint or Bounds; "
+            f"got {checks.brief(constraint)}"
+        )
+    keep = getattr(constraint, "keep_feasible", False)
+    lower, upper, is_kept = _limits(name, constraint.lb, constraint.ub, keep)
+    if hasattr(constraint, "fun"):
+        checks.function(f"{name}.fun", constraint.fun)
+        # As in SciPy, this has no effect on a curved equality: no step could stay on it.
+        return Constraint(lower, upper, None, constraint.fun, (), is_kept & (lower < upper))
+    matrix = None
+    if hasattr(constraint, "A"):
+        dense = constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A
+        matrix = np.atleast_2d(checks.finite(f"{name}.A", dense))
+        if matrix.shape[1] != variables.dim:
+            raise ValueError(
+                f"{name}.A must have {variables.dim} columns, one per variable; "
+                f"got {matrix.shape[1]}"
+            )
+        for k in variables.choices[matrix[:, variables.choices].any(axis=0)]:
+            raise ValueError(
+                f"{name}.A must be 0 for {variables.label('bounds', k)}, which has no order; "
+                "use a NonlinearConstraint"
+            )
+    if len(lower) not in (1, rows := variables.dim if matrix is None else len(matrix)):
+        raise ValueError(f"{name} must have {rows} limits, one per row; got {len(lower)}")
+    return Constraint(lower, upper, matrix, None, (), is_kept)
+
+
+def _limits(name: str, low: object, high: object, keep: object) -> Limits:
+    lower, upper, kept = np.broadcast_arrays(
+        *(checks.floats(name, column).ravel() for column in (low, high, keep))
+    )
+    if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
+        raise ValueError(f"{name} must have lb <= ub around a finite value, and no NaN")
+    return Limits(lower, upper, kept != 0)

@@ -1,0 +1,130 @@
+"""Run state as JSON data. Arrays are stored as their bytes, so that resuming is bit-identical.
+
+State is made of numbers, text, arrays, lists, tuples, dicts and `saved` dataclasses. Whatever else
+it refers to, such as settings and functions, is *given*: it is stored by name, and the caller
+supplies it again. Decoding runs no code of the classes that it makes.
+"""
+
+import base64
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T", bound=type)
+_CLASSES: dict[str, type] = {}
+ARRAY_TYPES = ("b", "i", "u", "f", "c")
+
+
+def saved(kind: T) -> T:
+    """Lets a dataclass or named tuple be part of a state. Its name and fields are the format."""
+    _CLASSES[_name(kind)] = kind
+    return kind
+
+
+def _name(kind: type) -> str:
+    is_ours = kind.__module__.partition(".")[0] == "vineda"
+    return kind.__name__ if is_ours else f"own {kind.__qualname__}"
+
+
+def encode(state: object, given: Mapping[str, object]) -> Any:
+    names = {id(value): name for name, value in given.items()}
+    numbers: dict[int, int] = {}
+
+    def data(value: Any, where: str) -> Any:
+        match value:
+            case float() | np.floating():
+                return float(value) if math.isfinite(value) else {"$float": str(float(value))}
+            case None | int() | str():
+                return value
+            case np.ndarray() if value.dtype.kind in ARRAY_TYPES:
+                portable = value.astype(value.dtype.newbyteorder("<"), copy=False)
+                text = _text(portable.tobytes())
+                return {"$array": text, "dtype": portable.dtype.str, "shape": value.shape}
+            case np.generic():
+                return data(value.item(), where)
+            case bytes():
+                return {"$bytes": _text(value)}
+            case _ if id(value) in names:
+                return {"$given": names[id(value)]}
+            case _ if id(value) in numbers:
+                return {"$same": numbers[id(value)]}
+            case _ if _name(type(value)) in _CLASSES and (keys := _keys(type(value))) is not None:
+                numbers[id(value)], kind = len(numbers), type(value).__name__
+                # Pairs keep their order, on which the numbers depend.
+                pairs = [[key, data(getattr(value, key), f"{kind}.{key}")] for key in keys]
+                return {"$class": _name(type(value)), "fields": pairs}
+            case list():
+                return [data(item, where) for item in value]
+            case tuple():
+                return {"$tuple": [data(item, where) for item in value]}
+            case dict():
+                return {"$dict": [[data(k, where), data(v, where)] for k, v in value.items()]}
+        raise TypeError(
+            f"{where} holds a {type(value).__name__}, which a checkpoint cannot store. "
+            "Use numbers, text, arrays, lists, tuples and dicts"
+        )
+
+    return data(state, "the state")
+
+
+def decode(data: Any, given: Mapping[str, object]) -> Any:
+    """A field that the data lacks gets its default, so a release can add fields."""
+    made: list[Any] = []
+
+    def value(data: Any) -> Any:
+        match data:
+            case {"$array": text, "dtype": dtype, "shape": shape}:
+                return np.frombuffer(base64.b64decode(text), dtype).reshape(shape).copy()
+            case {"$float": text}:
+                return float(text)
+            case {"$bytes": text}:
+                return base64.b64decode(text)
+            case {"$given": name}:
+                return given[name]
+            case {"$same": number}:
+                return made[number]
+            case {"$class": name, "fields": pairs}:
+                return instance(name, pairs)
+            case {"$tuple": items}:
+                return tuple(map(value, items))
+            case {"$dict": pairs}:
+                return {value(key): value(item) for key, item in pairs}
+            case dict():
+                return {key: value(item) for key, item in data.items()}
+            case list():
+                return [value(item) for item in data]
+        return data
+
+    def instance(name: str, pairs: list[Any]) -> Any:
+        if name not in _CLASSES:
+            raise ValueError(f"it holds the class {name.removeprefix('own ')}: define that first")
+        kind: Any = _CLASSES[name]
+        number = len(made)
+        made.append(None if issubclass(kind, tuple) else object.__new__(kind))
+        values = {key: value(item) for key, item in pairs}
+        if issubclass(kind, tuple):
+            made[number] = kind(**values)
+            return made[number]
+        for field in dataclasses.fields(kind):
+            if field.name not in values and field.default_factory is not dataclasses.MISSING:
+                values[field.name] = field.default_factory()
+            item = values.get(field.name, field.default)
+            if item is dataclasses.MISSING:
+                raise ValueError(f"its {kind.__name__} has no {field.name}")
+            object.__setattr__(made[number], field.name, item)
+        return made[number]
+
+    return value(data)
+
+
+def _keys(kind: Any) -> list[str] | None:
+    if dataclasses.is_dataclass(kind):
+        return [field.name for field in dataclasses.fields(kind)]
+    return getattr(kind, "_fields", None)
+
+
+def _text(data: bytes) -> str:
+    return base64.b64encode(data).decode()
