@@ -39,6 +39,9 @@ problem_options = together(
     click.option("--maximize", is_flag=True, help="Look for the highest value."),
     click.option("--vectorized", is_flag=True, help="The function takes an (n, d) batch."),
 )
+same_problem_option = click.option(
+    "--same-problem", is_flag=True, help="Resume although the function's values have changed."
+)
 method_options = together(
     click.option("--population", type=int, help="Points per generation."),
     click.option("--margins", type=click.Choice(["normal", "kernel"])),
@@ -60,7 +63,7 @@ def make_method(name: str, options: dict[str, Any]) -> EDA:
         settings["families"] = (
             PAPER_FAMILIES if families == "paper" else families.replace(",", " ").split()
         )
-    return replace(method, **settings)
+    return replace(method, **settings) if settings else method
 
 
 def make_problem(name: str, options: dict[str, Any]) -> Problem:

@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from vineda._evaluation.tasks import WorkerTraceback, modules_of
 from vineda._support.extras import require
 
 
@@ -36,22 +37,25 @@ def user_errors() -> Iterator[None]:
     try:
         with redirect_stdout(sys.stderr):
             yield
-    except (ValueError, TypeError, OSError, ImportError) as error:
-        if _raised_by_objective(error):
+    except (ValueError, TypeError, OSError, ImportError, RuntimeError) as error:
+        if _passed_through_users_code(error):
             raise
-        raise click.UsageError(str(error)) from None
+        text = str(error).replace("same_problem=True", "--same-problem")
+        is_failure = isinstance(error, RuntimeError | TimeoutError)
+        raise (click.ClickException if is_failure else click.UsageError)(text) from None
     finally:
         os.dup2(stdout, 1)
         os.close(stdout)
 
 
-def _raised_by_objective(error: BaseException) -> bool:
-    """Those keep their traceback."""
-    trace = error.__traceback__
-    while trace and trace.tb_next:
-        trace = trace.tb_next
-    module = trace.tb_frame.f_globals.get("__name__", "") if trace else ""
-    return module.partition(".")[0] not in ("vineda", "distributed", "pathlib", "asyncio")
+def _passed_through_users_code(error: BaseException) -> bool:
+    """Those keep their traceback. An outside program's failure has told all in its message."""
+    if isinstance(error.__cause__, WorkerTraceback):
+        modules = error.__cause__.modules
+    else:
+        modules = modules_of(error)
+    libraries = {"vineda", "click", "distributed", "dask", "tornado", *sys.stdlib_module_names}
+    return any(module.partition(".")[0] not in libraries for module in modules)
 
 
 def _check_plot(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:

@@ -14,6 +14,7 @@ from vineda._cli.options import (
     make_problem,
     method_options,
     problem_options,
+    same_problem_option,
     together,
 )
 from vineda._cli.output import as_json, plot_option, save_plot, user_errors
@@ -38,6 +39,8 @@ study_options = together(
         type=click.Path(dir_okay=False),
         help="An SQLite file to keep the runs in and resume from.",
     ),
+    same_problem_option,
+    click.option("--retry-errors", is_flag=True, help="Repeat stored runs that ended in an error."),
     click.option("--workers", default=-1, help="Local processes; by default one per core."),
     click.option("--scheduler", "client", metavar="ADDRESS", help="Run on this Dask cluster."),
     click.option(
@@ -48,7 +51,8 @@ study_options = together(
 
 
 def _settings(options: dict[str, Any]) -> dict[str, Any]:
-    return {key: options[key] for key in ("runs", "seed", "path", "workers", "client")}
+    keys = ("runs", "seed", "path", "workers", "client", "same_problem", "retry_errors")
+    return {key: options[key] for key in keys}
 
 
 def _report(table: Table, results: Results, style: str, plot: Path | None) -> None:
@@ -59,6 +63,8 @@ def _report(table: Table, results: Results, style: str, plot: Path | None) -> No
             run.error for cell in results._cells for run in results._runs(cell) if run.error
         )
         click.echo(f"{errors} runs ended in an error. The first: {first}", err=True)
+    if errors == sum(row["runs"] for row in summary):
+        raise click.ClickException("every run failed")
     if plot:
         views, problems = (
             (plots.convergence, plots.run_lengths),

@@ -3,16 +3,13 @@
 import contextlib
 import math
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from vineda._evaluation.executors import Executing, Mapping, size_of
 from vineda._evaluation.tasks import Crew
 from vineda._support import checks
 
-Workers: TypeAlias = int | Executor | Callable[..., Iterable[Any]]
 QUOTA_FILES = (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"])
 
 

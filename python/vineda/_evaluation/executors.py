@@ -53,9 +53,13 @@ class Executing:
             self._finished.put(future)  # What finished before it is handed over first.
         return finished
 
-    def close(self) -> None:
+    def abandon(self) -> None:
         for future in self._pending:
             future.cancel()
+        self._pending, self._finished = {}, queue.SimpleQueue()
+
+    def close(self) -> None:
+        self.abandon()
 
     def _send(self, job: Job, keys: Sequence[Any], items: Sequence[Any]) -> None:
         future = self._start(job, items)
@@ -89,8 +93,11 @@ class Mapping:
             self._calls.popleft()
         return []
 
-    def close(self) -> None:
+    def abandon(self) -> None:
         self._calls.clear()
+
+    def close(self) -> None:
+        self.abandon()
 
     def _results(
         self, job: Job, keys: Sequence[Any], items: Sequence[Any]

@@ -66,6 +66,11 @@ class Pool:
         self._hand_out()
         return finished
 
+    def abandon(self) -> None:
+        self._waiting.clear()
+        for worker in [worker for worker in self._workers if worker.tasks]:
+            self._end(worker)
+
     def close(self) -> None:
         try:
             while self._workers:

@@ -53,7 +53,8 @@ class Done(NamedTuple):
     def __reduce__(self) -> tuple[Any, ...]:
         if self.error is None:
             return Done, tuple(self)
-        trace = "".join(traceback.format_exception(self.error))
+        trace = WorkerTraceback("\n" + "".join(traceback.format_exception(self.error)))
+        trace.modules = modules_of(self.error)
         return _failure, (_portable(self.error), described(self.error), trace, self.seconds)
 
 
@@ -69,8 +70,11 @@ class Crew(Protocol):
     def collect(self) -> list[tuple[Any, Done]]:
         """The items that are done, by key. It may give up waiting after a second."""
 
+    def abandon(self) -> None:
+        """Forget the items that are left."""
+
     def close(self) -> None:
-        """Abandon what is left."""
+        """Abandon them for good."""
 
 
 def attempt(function: Callable[[Any], Any], item: Any) -> Done:
@@ -102,6 +106,14 @@ def exit_text(status: int) -> str:
 
 class WorkerTraceback(Exception):
     """Stands as the cause of an error from another process, and shows where it was raised."""
+
+    modules: Sequence[str] = ()
+
+
+def modules_of(error: BaseException) -> Sequence[str]:
+    """The modules that an error has come through."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return [str(frame.f_globals.get("__name__", "")) for frame, _ in frames]
 
 
 class _Bare:
@@ -147,10 +159,10 @@ def _portable(error: BaseException) -> bytes:
     return b""
 
 
-def _failure(packed: bytes, text: str, trace: str, seconds: float) -> Done:
+def _failure(packed: bytes, text: str, trace: WorkerTraceback, seconds: float) -> Done:
     try:
         error = pickle.loads(packed)
     except Exception:
         error = RuntimeError(text)
-    BaseException.__setattr__(error, "__cause__", WorkerTraceback(f"\n{trace}"))
+    BaseException.__setattr__(error, "__cause__", trace)
     return Done(None, error, seconds)

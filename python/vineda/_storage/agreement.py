@@ -44,8 +44,7 @@ def _close(new: Array, old: Array) -> NDArray[np.bool_]:
     sizes = np.sort(np.abs(old[np.isfinite(old)]))
     floor = 1e-14 * min(sizes[len(sizes) // 2], 1e3) if sizes.size else 0.0
     with np.errstate(over="ignore"):
-        close = np.isclose(new, old, rtol=1e-11, atol=floor, equal_nan=True)
-    return np.asarray(close, dtype=np.bool_)
+        return np.isclose(new, old, rtol=1e-11, atol=floor, equal_nan=True)
 
 
 def _within_noise(new: Array, old: Array) -> NDArray[np.bool_]:
@@ -54,4 +53,4 @@ def _within_noise(new: Array, old: Array) -> NDArray[np.bool_]:
     with np.errstate(over="ignore", invalid="ignore"):
         span = high - low
         slack = SPANS * np.where(span > 0, span, np.fmax.reduce(span))
-        return (low - slack <= old) & (old <= high + slack)
+        return np.asarray((low - slack <= old) & (old <= high + slack), dtype=np.bool_)

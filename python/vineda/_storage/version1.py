@@ -8,6 +8,7 @@ import dataclasses
 import functools
 import hashlib
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,20 @@ from vineda._storage.recipe import default_of, recipe
 
 MAX_DEPTH = 12
 LIBRARIES = ("vineda", "numpy", "scipy")
+
+
+# The fields of the parts that a method's text showed, even at their defaults.
+SHOWN_FIELDS = {
+    "Collapse": "tolerance",
+    "Elitist": "count",
+    "Memory": "tree",
+    "Refit": "margins copula",
+    "Restarts": "growth local redraw",
+    "RestrictedTournament": "window",
+    "Tournament": "size share",
+    "Truncation": "share",
+    "VineSettings": "structure families truncation max_trees order alpha criterion",
+}
 
 
 class _UsersCode(Exception):
@@ -29,6 +44,23 @@ def digest(*values: object) -> str | None:
         return hashlib.sha256(repr(_describe(values, ())).encode()).hexdigest()[:32]
     except _UsersCode:
         return None
+
+
+def text(value: Any) -> str:
+    """A method's repr in version 1. Later settings show only where they are not at the default."""
+    if isinstance(value, tuple):
+        return f"({', '.join(map(text, value))}{',' * (len(value) == 1)})"
+    is_ours = any(kind.__module__.partition(".")[0] == "vineda" for kind in type(value).__mro__)
+    if not (is_ours and dataclasses.is_dataclass(value)):
+        return re.sub(r" at 0x\w+", "", repr(value))
+    name = type(value).__name__
+    settings = [
+        f"{field.name}={text(getattr(value, field.name))}"
+        for field in dataclasses.fields(value)
+        if field.name in SHOWN_FIELDS.get(name, "").split()
+        or (field.init and getattr(value, field.name) != default_of(field))
+    ]
+    return f"{name}({', '.join(settings)})"
 
 
 def _describe(value: Any, path: tuple[int, ...]) -> object:

@@ -76,7 +76,8 @@ def critical_population(
     tolerance : float
         Stop when a size that failed is within this share of one that passed.
     **options
-        ``path``, ``workers``, ``client``, ``progress`` and ``retry_errors``, as in `run`.
+        ``path``, ``workers``, ``client``, ``progress``, ``retry_errors`` and ``same_problem``,
+        as in `run`.
 
     Returns
     -------

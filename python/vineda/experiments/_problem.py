@@ -1,20 +1,23 @@
 """A function with everything that a run needs to know about it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
 from vineda import benchmarks
-from vineda._optimize.methods import EDA
-from vineda._optimize.minimize import maximize, minimize
+from vineda._evaluation.evaluator import check_failure_settings
+from vineda._optimize.methods import EDA, UMDA
+from vineda._optimize.minimize import maximize, minimize, optimize
 from vineda._optimize.optimizer import Optimizer
 from vineda._optimize.result import Result
+from vineda._space.domain import Domain, SearchBounds
 from vineda._support import checks
-from vineda._support.bounds import Bounds
 
 PAPER_BUDGET = 500_000
+# A method that any problem has room for.
+SMALLEST = UMDA(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class Problem:
     Parameters
     ----------
     fun, bounds, init_bounds, target, max_evals, max_generations, vectorized
-    x0, args, integrality, constraints
+    x0, args, integrality, constraints, noisy, timeout, on_error
         As in `vineda.minimize`.
     sense : {"min", "max"}
     optimum : float, optional
@@ -32,26 +35,33 @@ class Problem:
     """
 
     fun: Callable[..., Any]
-    bounds: Bounds | None = None
+    bounds: SearchBounds | None = None
     _: KW_ONLY
-    init_bounds: Bounds | None = None
+    init_bounds: SearchBounds | None = None
     target: float | None = None
     max_evals: int | None = None
     max_generations: int | None = None
     vectorized: bool = False
-    x0: ArrayLike | None = None
+    x0: Any = None
     args: tuple[Any, ...] = ()
     integrality: ArrayLike | None = None
     constraints: Any = None
     sense: str = "min"
     optimum: float | None = None
+    noisy: bool | None = None
+    timeout: float | None = None
+    on_error: str = "raise"
 
     def __post_init__(self) -> None:
+        for name in ("bounds", "init_bounds"):
+            if isinstance(box := getattr(self, name), Iterator):
+                object.__setattr__(self, name, list(box))
+        check_failure_settings(self.timeout, self.on_error)
         checks.function("fun", self.fun)
         checks.flag("vectorized", self.vectorized)
         if self.optimum is not None:
             checks.real("optimum", self.optimum)
-        self._check("umda")
+        self._check(SMALLEST)
 
     @classmethod
     def benchmark(
@@ -82,13 +92,20 @@ class Problem:
     def _arguments(self, *without: str) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in without}
 
-    def _check(self, method: str | EDA) -> None:
-        settings = self._arguments("fun", "args", "vectorized", "optimum")
-        Optimizer(method=method, seed=0, _runs_local_search=True, **settings)
+    def _check(self, method: str | EDA) -> Optimizer:
+        settings = self._arguments("fun", "args", "vectorized", "optimum", "timeout", "on_error")
+        return Optimizer(method=method, seed=0, _runs_local_search=True, **settings)
+
+    @property
+    def _domain(self) -> Domain:
+        return self._check(SMALLEST)._domain
+
+    def _optimize(self, method: EDA, seed: int | None, **options: Any) -> Result:
+        return optimize(method=method, seed=seed, **{**self._arguments("optimum"), **options})
 
     def solve(self, method: str | EDA = "auto", seed: int | None = None, **options: Any) -> Result:
         """Do one run, such as a study's with its recorded seed. ``options`` go to `minimize`."""
-        optimize = minimize if self.sense == "min" else maximize
-        return optimize(
+        search = minimize if self.sense == "min" else maximize
+        return search(
             method=method, seed=seed, **{**self._arguments("sense", "optimum"), **options}
         )

@@ -1,5 +1,6 @@
 """The finished runs of a study, and their statistics."""
 
+import json
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from vineda.experiments._runs import Run
 from vineda.experiments._store import Store, StoredCell
 from vineda.experiments._table import Table
 
-RECORD_FIELDS = [name for name in Run._fields if name not in ("x", "curve")]
+RECORD_FIELDS = [name for name in Run._fields if name not in ("x", "curve", "params", "nfail")]
 
 
 class Comparison(NamedTuple):
@@ -39,13 +40,18 @@ class Results:
         self._store, self._cells, self._count = store, cells, runs
 
     def records(self) -> Table:
-        """Return one record per run, with its seed, outcome, time, error and best point."""
+        """Return one record per run, with its seed, outcome, time, error and best point.
+
+        Named variables add ``params``, and ``on_error="skip"`` adds ``nfail``.
+        """
         return Table(
             {
                 "algorithm": cell.algorithm,
                 "problem": cell.problem,
                 **{name: getattr(run, name) for name in RECORD_FIELDS},
                 "x": np.frombuffer(run.x, "<f8").tolist(),
+                **({} if run.params is None else {"params": json.loads(run.params)}),
+                **({} if run.nfail is None else {"nfail": run.nfail}),
             }
             for cell in self._cells
             for run in self._runs(cell)
@@ -58,6 +64,20 @@ class Results:
         expected running time: their evaluations divided by their successes.
         """
         return Table(self._summarised(cell) for cell in self._cells)
+
+    def recipes(self) -> Table:
+        """Return what made each algorithm's runs on each problem.
+
+        That is the ``vineda`` version that began them, the ``method`` as text, and the ``recipe``
+        with every setting. What a version 1 file did not record is None.
+        """
+        return Table(
+            {
+                **{key: getattr(cell, key) for key in ("algorithm", "problem", "vineda", "method")},
+                "recipe": cell.recipe and json.loads(cell.recipe),
+            }
+            for cell in self._cells
+        )
 
     def compare(self, first: str, second: str, problem: str | None = None) -> Comparison:
         """Test whether two algorithms differ on a problem, by the ranks of their runs.

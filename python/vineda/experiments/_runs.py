@@ -9,15 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vineda._evaluation.tasks import described
 from vineda._optimize.methods import EDA
 from vineda._optimize.result import Result
+from vineda.benchmarks import Benchmark
 from vineda.experiments._problem import Problem
+from vineda.experiments._witnesses import Watcher
 
 CURVE_POINTS = 100
 
 
 class Run(NamedTuple):
-    """A row of the file. ``x`` and the (nfev, best) ``curve`` are little-endian float64."""
+    """A row of the file. ``x`` and the (nfev, best) ``curve`` are little-endian float64.
+
+    ``params`` is JSON, for named variables. ``nfail`` is there if the problem skips failures.
+    """
 
     run: int
     seed: int
@@ -30,6 +36,8 @@ class Run(NamedTuple):
     error: str | None
     x: bytes
     curve: bytes
+    params: str | None = None
+    nfail: int | None = None
 
 
 @dataclass(frozen=True)
@@ -41,29 +49,55 @@ class Cell:
     method: EDA
     problem: Problem
     study_seed: int
+    # Whether the call asked for the default, whichever recipe that was when the runs began.
+    is_default: bool = False
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return self.algorithm_name, self.problem_name
+
+    @property
+    def label(self) -> str:
+        return f"{self.algorithm_name!r} on {self.problem_name!r}"
 
     def seed(self, run: int) -> int:
         """It depends on nothing else in the study, and fits a float, so CSV readers keep it."""
         identity = json.dumps([self.study_seed, self.algorithm_name, self.problem_name, run])
         return int.from_bytes(hashlib.sha256(identity.encode()).digest()[:6])
 
-    def perform(self, run: int) -> Run:
-        seed, started, error = self.seed(run), time.perf_counter(), None
-        result: Result | None
+    def perform(self, task: tuple[int, bool]) -> tuple[Run, str | None]:
+        """Takes a run's number and whether witnesses are wanted, and returns both."""
+        (run, wants_witnesses), watcher = task, Watcher()
+        # Watching takes time, and for a benchmark the best point will do.
+        is_watched = wants_witnesses and not isinstance(self.problem.fun, Benchmark)
+        started = time.perf_counter()
         try:
-            result = self.problem.solve(self.method, seed)
+            result = self.problem._optimize(
+                self.method, self.seed(run), on_evaluated=watcher if is_watched else None
+            )
         except (Exception, SystemExit) as raised:
-            error = f"{type(raised).__name__}: {raised}".encode(errors="replace").decode()
-            result = getattr(raised, "partial_result", None)
-        seconds = time.perf_counter() - started
+            partial, seconds = (
+                getattr(raised, "partial_result", None),
+                time.perf_counter() - started,
+            )
+            return self.record(run, partial, seconds, described(raised)), None
+        error = result.message if result.stop == "failed" else None
+        record = self.record(run, result, time.perf_counter() - started, error)
+        if error or not wants_witnesses:
+            return record, None
+        return record, watcher.witnesses(self.problem, result).text()
+
+    def record(self, run: int, result: Result | None, seconds: float, error: str | None) -> Run:
         if result is None:
-            return Run(run, seed, False, 0, 0, math.nan, seconds, "error", error, b"", b"")
+            return Run(
+                run, self.seed(run), False, 0, 0, math.nan, seconds, "error", error, b"", b""
+            )
         history = result.history
         kept = np.linspace(0, len(history) - 1, min(len(history), CURVE_POINTS)).round().astype(int)
         curve = np.column_stack([history["nfev"][kept], history["fun"][kept]])
         return Run(
             run,
-            seed,
+            self.seed(run),
             result.success and error is None,
             result.nfev,
             result.nit,
@@ -73,4 +107,13 @@ class Cell:
             error,
             result.x.astype("<f8").tobytes(),
             curve.astype("<f8").tobytes(),
+            json.dumps(result.params, default=_plain, skipkeys=True) if result.params else None,
+            result.nfail if self.problem.on_error == "skip" else None,
         )
+
+
+def _plain(option: object) -> object:
+    """A choice that JSON cannot hold is kept as its name."""
+    if isinstance(option, np.generic | np.ndarray):
+        return option.tolist()
+    return getattr(option, "__name__", None) or repr(option)

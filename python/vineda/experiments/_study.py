@@ -1,74 +1,91 @@
 """Hands out the runs that a study lacks, and stores them as they finish."""
 
 import math
-import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+from vineda._evaluation.cluster import IMPORT_REMEDY, Cluster
+from vineda._evaluation.crews import foreign_crew, local_crew, worker_count
+from vineda._evaluation.tasks import Crew, Done, Job, described
 from vineda._optimize.methods import EDA, read_method
+from vineda._storage import version1
 from vineda._storage.documents import FilePath, as_path
 from vineda._support import bars, checks
+from vineda._support.extras import require
 from vineda.benchmarks import Benchmark
-from vineda.experiments._backends import Backend, backend
+from vineda.experiments._identity import Registrar
 from vineda.experiments._problem import Problem
 from vineda.experiments._results import Results
 from vineda.experiments._runs import Cell, Run
-from vineda.experiments._store import Store
+from vineda.experiments._store import Store, StoredCell
 
-# Very short runs travel together, up to this many seconds' worth.
-BATCH_SECONDS = 0.05
 MAX_RUNS = 10**9
 
 
 @dataclass
 class Runner:
     store: Store
-    backend: Backend
+    crew: Crew
     progress: bool
     retry_errors: bool
+    same_problem: bool
 
     def complete(self, cells: Sequence[Cell], runs: int, max_failures: float = math.inf) -> Results:
         """Does what is missing, or stops once more than ``max_failures`` runs have failed."""
         for cell in cells:
             cell.problem._check(cell.method)
-        stored = self.store.register(cells, self.retry_errors)
-        keys = [cell.id for cell in stored]
-        done, failed = map(sum, zip(*(self.store.counts(key, runs) for key in keys), strict=True))
-        sizes = dict.fromkeys(keys, 1)
-        batches = self._submissions(cells, keys, runs, sizes)
-        pending: dict[Future[list[Run]], int] = {}
+        store, crew = self.store, self.crew
+        cells, rows = Registrar(store, crew, self.same_problem).register(cells)
+        for row in rows:
+            # Without a single result, nothing tells whether the function has been mended since.
+            if self.retry_errors or not store.has_results(row.id):
+                store.drop_errors(row)
+        done, failed = map(sum, zip(*(store.counts(row.id, runs) for row in rows), strict=True))
+        unwitnessed = {row.id for row in rows if row.witnesses is None}
+        batches = self._submissions(cells, rows, runs, unwitnessed)
         with bars.bar(self.progress, len(cells) * runs, "runs", done) as advance:
-            try:
-                while failed <= max_failures:
-                    pending.update(islice(batches, max(self.backend.slots() - len(pending), 0)))
-                    if not pending:
-                        break
-                    # The timeout lets in Ctrl-C on Windows, and workers that join a cluster.
-                    for future in wait(pending, timeout=1, return_when=FIRST_COMPLETED).done:
-                        key, finished = pending.pop(future), future.result()
-                        self.store.add(key, finished)
-                        done += len(finished)
-                        failed += sum(not run.success for run in finished)
-                        if self.backend.is_remote:
-                            fitting = BATCH_SECONDS / max(run.seconds + 1e-4 for run in finished)
-                            sizes[key] = max(min(int(fitting), 2 * len(finished)), 1)
-                    advance(done, f"{failed} without success")
-            finally:
-                self.backend.abandon(pending)
-        return Results(self.store, stored, runs)
+            out, size = 0, 1
+            while failed <= max_failures:
+                while out < 2 * crew.slots * size and (size := next(batches, 0)):
+                    out += size
+                if not out:
+                    break
+                finished = [self._outcome(*item) for item in crew.collect()]
+                if finished:
+                    store.add(finished)
+                unwitnessed -= {row.id for row, _, witnesses in finished if witnesses}
+                out, done = out - len(finished), done + len(finished)
+                failed += sum(not run.success for _, run, _ in finished)
+                advance(done, f"{failed} without success")
+        crew.abandon()
+        return Results(store, rows, runs)
 
     def _submissions(
-        self, cells: Sequence[Cell], keys: list[int], runs: int, sizes: dict[int, int]
-    ) -> Iterator[tuple[Future[list[Run]], int]]:
-        for cell, key in zip(cells, keys, strict=True):
-            submit, missing = self.backend.prepare(cell), self.store.missing(key, runs)
-            while batch := list(islice(missing, sizes[key])):
-                yield submit(batch), key
+        self, cells: Sequence[Cell], rows: list[StoredCell], runs: int, unwitnessed: set[int]
+    ) -> Iterator[int]:
+        """Submits one batch at each step, and yields its size."""
+        for cell, row in zip(cells, rows, strict=True):
+            job, missing = Job(cell.perform, cell.label), self.store.missing(row.id, runs)
+            while batch := list(islice(missing, job.batch)):
+                self.store.check_writable()
+                keys = [(cell, row, run) for run in batch]
+                self.crew.submit(job, keys, [(run, row.id in unwitnessed) for run in batch])
+                yield len(batch)
+
+    def _outcome(
+        self, key: tuple[Cell, StoredCell, int], done: Done
+    ) -> tuple[StoredCell, Run, str | None]:
+        cell, row, number = key
+        if done.error is not None:
+            return row, cell.record(number, None, done.seconds, described(done.error)), None
+        run, witnesses = done.value
+        if isinstance(self.crew, Cluster) and str(run.error).startswith("ModuleNotFoundError"):
+            run = run._replace(error=f"{run.error}. {IMPORT_REMEDY}")
+        return row, run, witnesses
 
 
 @contextmanager
@@ -78,14 +95,32 @@ def runner(
     client: Any = None,
     progress: bool | None = None,
     retry_errors: bool = False,
+    same_problem: bool = False,
 ) -> Iterator[Runner]:
     if progress is None:
         progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    flags = checks.flag("progress", progress), checks.flag("retry_errors", retry_errors)
-    with backend(workers, client) as where:
+    flags = {"progress": progress, "retry_errors": retry_errors, "same_problem": same_problem}
+    flags = {name: checks.flag(name, value) for name, value in flags.items()}
+    with _crew(worker_count(workers), client) as crew:
         store = Store(None if path is None else as_path("path", path), create=True)
-        with store.writing():
-            yield Runner(store, where, *flags)
+        yield Runner(store, crew, **flags)
+
+
+@contextmanager
+def _crew(count: int, client: Any) -> Iterator[Crew]:
+    with ExitStack() as stack:
+        if isinstance(client, str):
+            connection = require("distributed", "dask").Client(client, set_as_default=False)
+            client = stack.enter_context(connection)
+        if client is None:
+            crew = local_crew(count) if count > 1 else foreign_crew(map)
+        elif hasattr(client, "get_executor"):
+            crew = Cluster(client, batches=True)
+        else:
+            raise TypeError(
+                f"client must be a Dask Client or an address; got {checks.brief(client)}"
+            )
+        yield stack.enter_context(closing(crew))
 
 
 def read_problem(problem: object) -> Problem:
@@ -104,7 +139,7 @@ def default_name(item: object) -> str:
     if isinstance(item, Problem):
         item = item.fun
     if isinstance(item, EDA):
-        return re.sub(r" at 0x\w+", "", repr(item))
+        return version1.text(item)
     return (
         item
         if isinstance(item, str)
@@ -137,6 +172,7 @@ def run(
     client: Any = None,
     progress: bool | None = None,
     retry_errors: bool = False,
+    same_problem: bool = False,
 ) -> Results:
     """Run every algorithm on every problem, ``runs`` times each.
 
@@ -150,7 +186,7 @@ def run(
         A run's seed follows from this, the two names and the run's number, and nothing else.
     path : path, optional
         An SQLite file that gets each run as it ends. The same call later does only what is
-        missing. Changed settings under an old name are refused.
+        missing. Changed settings or functions under an old name are refused.
     workers : int
         Local processes. The default is one per core, and 1 stays in this process.
     client : distributed.Client or str, optional
@@ -158,7 +194,9 @@ def run(
     progress : bool, optional
         Show a progress bar. By default, on terminals and in notebooks.
     retry_errors : bool
-        Repeat the stored runs that ended in an exception.
+        Repeat the stored runs that ended in an error.
+    same_problem : bool
+        Keep the stored runs although ``fun`` or a constraint no longer gives the stored values.
 
     Examples
     --------
@@ -171,5 +209,5 @@ def run(
     methods = {name: read_method(m) for name, m in _named("algorithms", algorithms).items()}
     posed = {name: read_problem(p) for name, p in _named("problems", problems).items()}
     cells = [Cell(a, p, methods[a], posed[p], seed) for p in posed for a in methods]
-    with runner(path, workers, client, progress, retry_errors) as study:
+    with runner(path, workers, client, progress, retry_errors, same_problem) as study:
         return study.complete(cells, runs)

@@ -1,0 +1,96 @@
+"""A few evaluations that a study keeps, to tell later whether a problem is still the same."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from vineda._evaluation.evaluator import open_evaluator
+from vineda._evaluation.objective import Objective
+from vineda._optimize.result import Result
+from vineda._storage.agreement import still_agrees
+from vineda._support.checks import Array
+from vineda.experiments._problem import Problem
+
+
+class Witnesses(NamedTuple):
+    """Points as rows of numbers, with the values of the objective and the constraints there."""
+
+    points: list[list[float]]
+    values: list[float]
+    constraints: list[list[float]] | None
+    noisy: bool
+
+    @classmethod
+    def read(cls, text: str) -> Self:
+        return cls(**json.loads(text))
+
+    def text(self) -> str:
+        return json.dumps(self._asdict())
+
+    def objection(self, problem: Problem) -> str | None:
+        """What the problem no longer agrees with."""
+        points, errors = np.array(self.points), list[str]()
+        if not len(points):
+            return None
+        if self.constraints and not still_agrees(
+            self.constraints, lambda: _constraints(problem, points) or []
+        ):
+            return "the constraints give other values at stored points"
+        if still_agrees(self.values, lambda: _values(problem, points, errors), self.noisy):
+            return None
+        if errors:
+            return f"fun now fails at a stored point, with {errors[0]}"
+        return "fun gives other values at stored points"
+
+    def renewed(self, problem: Problem) -> Self:
+        """The same points, with today's values."""
+        points = np.array(self.points)
+        if not len(points) or not np.isfinite(values := _values(problem, points, [])).all():
+            return self
+        return self._replace(values=values, constraints=_constraints(problem, points))
+
+
+@dataclass
+class Watcher:
+    """Sees a run's evaluations, and keeps the 1st, 2nd, 4th and so on of those with a value."""
+
+    seen: int = 0
+    kept: list[tuple[Any, float]] = field(default_factory=list)
+
+    def __call__(self, point: Any, value: float, error: str | None) -> None:
+        if math.isfinite(value):
+            self.seen += 1
+            if self.seen.bit_count() == 1:
+                self.kept.append((point, value))
+
+    def witnesses(self, problem: Problem, result: Result) -> Witnesses:
+        """From the start to the best point, so that a change shows both far off and close by."""
+        variables, count = problem._domain.variables, len(self.kept)
+        chosen = [self.kept[k] for k in sorted({0, count // 2, 3 * count // 4}) if k < count]
+        pairs = {tuple(variables.read("x", x)[0].tolist()): value for x, value in chosen}
+        if math.isfinite(result.fun):
+            pairs.setdefault(tuple(result.x.tolist()), result.fun)
+        points = list(map(list, pairs))
+        constraints = _constraints(problem, np.array(points)) if points else None
+        return Witnesses(points, list(pairs.values()), constraints, result.noisy)
+
+
+def _constraints(problem: Problem, points: Array) -> list[list[float]] | None:
+    constraints = problem._domain.constraints
+    return constraints.values(points).tolist() if constraints else None
+
+
+def _values(problem: Problem, points: Array, errors: list[str]) -> list[float]:
+    variables, values = problem._domain.variables, dict[int, float]()
+    args = problem.args if isinstance(problem.args, tuple) else (problem.args,)
+    objective = Objective(problem.fun, args, problem.vectorized, variables.values)
+    with open_evaluator(objective, 1, timeout=problem.timeout, on_error="skip") as evaluator:
+        evaluator.submit(points, range(len(points)))
+        while len(values) < len(points):
+            outcome = evaluator.collect()
+            values.update(zip(outcome.tickets, outcome.values, strict=True))
+            errors.extend(outcome.errors.values())
+    return [values[k] for k in range(len(points))]
