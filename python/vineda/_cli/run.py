@@ -1,6 +1,8 @@
 """``vineda run``: one optimisation."""
 
 import sys
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,55 +10,137 @@ from typing import Any
 import click
 
 from vineda import plots
+from vineda._cli.log import evaluation_log
 from vineda._cli.options import (
     METHOD_NAME,
     make_method,
     make_problem,
     method_options,
     problem_options,
+    same_problem_option,
 )
 from vineda._cli.output import as_json, plot_option, save_plot, user_errors
+from vineda._cli.problem_file import read_problem_file
+from vineda._optimize.methods import METHODS
 from vineda._optimize.result import Result
+from vineda._support import checks, layout
+from vineda.experiments import Problem
 
-JSON_FIELDS = ("fun", "nfev", "nit", "success", "stop", "message")
+JSON_FIELDS = ("fun", "nfev", "nit", "success", "stop", "message", "nfail")
+# The options that a problem file may also set. The command line wins.
+SETTINGS = (
+    *("method", "seed", "max_evals", "max_generations", "max_time", "target", "noisy"),
+    *("workers", "asynchronous", "timeout", "on_error", "checkpoint", "same_problem", "log"),
+)
+REPORT_SECONDS = 10
 
 
 @click.command()
 @click.argument("function")
 @problem_options
-@click.option("--method", type=METHOD_NAME, default="auto", show_default=True)
+@click.option("--method", type=METHOD_NAME, help="By default auto.")
 @method_options
 @click.option("--seed", type=int, help="Makes the run repeatable.")
 @click.option("--max-time", type=float, help="Most seconds.")
-@click.option("--workers", default=1, help="Processes that evaluate; -1 is one per core.")
+@click.option("--noisy/--exact", default=None, help="By default the run finds out.")
+@click.option("--workers", type=int, help="Processes that evaluate; -1 is one per core.")
+@click.option("--asynchronous", is_flag=True, default=None, help="Never wait for a slow point.")
+@click.option("--timeout", type=float, help="Most seconds for one evaluation.")
+@click.option("--on-error", type=click.Choice(["raise", "skip"]), help="By default raise.")
 @click.option(
     "--checkpoint", type=click.Path(dir_okay=False), help="Save here, and resume from here."
 )
+@same_problem_option
+@click.option(
+    "--log",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Add every evaluation to this CSV file.",
+)
 @click.option("--json", "wants_json", is_flag=True, help="Print the result as JSON.")
 @plot_option
-def run(function: str, method: str, wants_json: bool, plot: Path | None, **options: Any) -> None:
-    """Optimise FUNCTION: a benchmark, file.py:function or module:function.
+def run(function: str, wants_json: bool, plot: Path | None, **options: Any) -> None:
+    """Optimise FUNCTION: a benchmark, file.py:function, module:function or problem.toml.
 
     \b
       vineda run sphere --method cveda --seed 0
       vineda run model.py:loss --dim 4 --bounds -5 5 --json
+      vineda run problem.toml --workers 8
     """
-    passed_on = {key: options[key] for key in ("seed", "max_time", "workers", "checkpoint")}
+    is_file = function.lower().endswith(".toml")
     try:
         with user_errors():
-            problem = make_problem(function, options)
-            result = problem.solve(
-                make_method(method, options), progress=sys.stderr.isatty(), **passed_on
-            )
+            if is_file:
+                problem, settings = _from_file(Path(function), options)
+            else:
+                problem, settings = make_problem(function, options), {}
+            settings |= {key: options[key] for key in SETTINGS if options[key] is not None}
+            result = _solve(problem, settings, options, reports=is_file)
     except BaseException as error:
-        if hasattr(error, "partial_result"):
-            _show(error.partial_result, wants_json)
+        for raised in (error, error.__context__):
+            if hasattr(raised, "partial_result"):
+                _show(raised.partial_result, wants_json)  # type: ignore[union-attr]
+                break
         raise
     _show(result, wants_json)
+    if result.nfail == result.nfev > 0:
+        raise click.ClickException("every evaluation failed")
     if plot:
         save_plot(plot, [[partial(plots.convergence, result, optimum=problem.optimum)]])
 
 
+def _from_file(path: Path, options: dict[str, Any]) -> tuple[Problem, dict[str, Any]]:
+    for key in ("dim", "bounds", "init_bounds", "vectorized"):
+        if options[key]:
+            raise click.UsageError(f"--{key.replace('_', '-')} does not apply to a problem file")
+    file = read_problem_file(path)
+    for name in file.unused:
+        click.echo(f"Warning: no argument or template has the field {{{name}}}.", err=True)
+    sense = file.settings.pop("sense", "min")
+    problem = Problem(file.command, file.bounds, sense="max" if options["maximize"] else sense)
+    return problem, file.settings
+
+
+def _solve(
+    problem: Problem, settings: dict[str, Any], options: dict[str, Any], reports: bool
+) -> Result:
+    checks.choice("method", name := settings.pop("method", "auto"), METHODS)
+    method, variables = make_method(name, options), problem._domain.variables
+    names = variables.names or [f"x[{k}]" for k in range(variables.dim)]
+    is_terminal = sys.stderr.isatty()
+    with evaluation_log(settings.pop("log", None), names) as log:
+        return problem._optimize(
+            method,
+            settings.pop("seed", None),
+            progress=is_terminal,
+            callback=_reporter() if reports and not is_terminal else None,
+            on_evaluated=log,
+            **settings,
+        )
+
+
+def _reporter() -> Callable[[Result], None]:
+    """A batch job's output gets a line now and then, where a terminal gets a bar."""
+    due = 0.0
+
+    def report(result: Result) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + REPORT_SECONDS
+            counts = f"{result.nfev} evaluations, {result.nfail} failed"
+            click.echo(f"{counts}, best {result.fun:.6g}", err=True)
+
+    return report
+
+
 def _show(result: Result, wants_json: bool) -> None:
     summary = {"x": result.x.tolist(), **{name: getattr(result, name) for name in JSON_FIELDS}}
-    click.echo(as_json(summary) if wants_json else result)
+    if result.noisy:
+        summary["standard_error"] = result.standard_error
+    if wants_json:
+        click.echo(as_json(summary | ({"params": result.params} if result.params else {})))
+    elif result.params:
+        facts = [[f"{key}:", str(summary[key])] for key in ("success", "fun", "nfev", "nfail")]
+        values = [[name, f"= {value}"] for name, value in result.params.items()]
+        click.echo(f"{result.message}\n{layout.table(facts)}\n\n{layout.table(values)}")
+    else:
+        click.echo(result)

@@ -1,0 +1,171 @@
+"""Reads a problem file: an outside program, its variables and the run's settings, in TOML."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from vineda._evaluation.command import Command
+from vineda._space.variables import Choice, Integer, Real, named_variables
+from vineda._support import checks
+from vineda._support.spelling import suggestion
+
+MAX_BYTES = 1 << 18
+COMMAND_KEYS = ("command", "templates", "files", "output", "pattern", "env")
+PATH_KEYS = ("checkpoint", "log")
+RUN_KEYS = (
+    *("sense", "method", "seed", "x0", "noisy"),
+    *("max_evals", "max_generations", "max_time", "target"),
+    *("workers", "asynchronous", "timeout", "on_error"),
+)
+KEYS = ("variables", *COMMAND_KEYS, *PATH_KEYS, *RUN_KEYS)
+# What people write for a key, where spelling alone would not find it.
+SYNONYMS = {
+    "budget": "max_evals",
+    "evaluations": "max_evals",
+    "bounds": "variables",
+    "parameters": "variables",
+    "maximize": "sense",
+    "direction": "sense",
+    "jobs": "workers",
+    "start": "x0",
+}
+KINDS = {"real": Real, "integer": Integer, "choice": Choice}
+FORMS = (
+    "[0, 90], { real = [1e-7, 1], log = true }, { integer = [1, 9] } or { choice = ['cg', 'lu'] }"
+)
+
+
+class ProblemFile(NamedTuple):
+    """``settings`` are arguments of a run, and the path of the ``log``."""
+
+    command: Command
+    bounds: dict[str, Any]
+    settings: dict[str, Any]
+
+    @property
+    def unused(self) -> list[str]:
+        return [name for name in self.bounds if name not in self.command._fields]
+
+
+def read_problem_file(path: Path) -> ProblemFile:
+    with path.open("rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    try:
+        return _problem(_parsed(data), path.absolute().parent)
+    except (ValueError, TypeError, OSError) as error:
+        raise ValueError(f"in {path}: {error}") from None
+
+
+def _parsed(data: bytes) -> dict[str, Any]:
+    if len(data) > MAX_BYTES:
+        raise ValueError(f"a problem file must be under {MAX_BYTES >> 10} KiB")
+    encoding = "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    text = re.sub(r"\r\n?", "\n", data.decode(encoding, errors="replace"))
+    if stray := re.search("[\0\ufffd]", text):
+        line = text.count("\n", 0, stray.start()) + 1
+        raise ValueError(f"line {line} is not UTF-8 text; save the file as UTF-8")
+    # tomllib's memory grows with the square of a dotted key's length.
+    if re.search(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,99}+"|'[^'\n]{0,99}+')[ \t]*+){50}""", text):
+        raise ValueError("a key is nested too deeply")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("a value is nested too deeply") from None
+    except ValueError as error:
+        where = re.search(r"at line (\d+)", str(error))
+        shown = f": {text.split(chr(10))[int(where[1]) - 1][:200]!r}" if where else ""
+        raise ValueError(f"this is not TOML. {error}{shown}") from None
+
+
+def _problem(table: dict[str, Any], folder: Path) -> ProblemFile:
+    for key in table:
+        if key not in KEYS:
+            raise ValueError(f"unknown key {key!r}{suggestion(SYNONYMS.get(key, key), KEYS)}")
+    if not isinstance(table.get("command"), list):
+        raise ValueError(
+            'command must be a list, such as ["./model", "--angle", "{angle}"], above any [table]'
+        )
+    if not (variables := _table(table, "variables")):
+        raise ValueError("name at least one variable under [variables], as in angle = [0, 90]")
+    bounds = {name: _variable(name, entry) for name, entry in variables.items()}
+    try:
+        named_variables(bounds)
+    except (ValueError, TypeError) as error:
+        raise ValueError(str(error).replace("bounds[", "variables[")) from None
+    options = {key: table[key] for key in COMMAND_KEYS[2:] if key in table}
+    options["env"] = {name: _word(value) for name, value in _table(table, "env").items()}
+    templates = _table(table, "templates")
+    sources = {name: _path(f"templates.{name}", templates[name], folder) for name in templates}
+    command = Command(table["command"], templates=sources, cwd=folder, **options)
+    for name in command._fields:
+        if name not in bounds:
+            raise ValueError(f"the field {{{name}}} is not a variable{suggestion(name, bounds)}")
+    settings = {key: table[key] for key in RUN_KEYS if key in table}
+    settings |= {key: _path(key, table[key], folder) for key in PATH_KEYS if key in table}
+    if "x0" in settings:
+        settings["x0"] = {name: _word(value) for name, value in _table(table, "x0").items()}
+    return ProblemFile(command, bounds, settings)
+
+
+def _table(table: dict[str, Any], key: str) -> dict[str, Any]:
+    if not isinstance(entries := table.get(key, {}), dict):
+        raise ValueError(f"{key} must be a table: write [{key}], and its entries below")
+    for name, entry in entries.items():
+        # A number under [x0] is a variable's value, whatever the variable is called.
+        is_variable = key == "x0" and name in table["variables"]
+        is_variable |= key == "variables" and isinstance(entry, list | dict)
+        if name in KEYS and not is_variable:
+            raise ValueError(f"{name} has landed in [{key}]; move it above the first [table]")
+    return entries
+
+
+def _variable(name: str, entry: object) -> Real | Integer | Choice:
+    if isinstance(entry, list):
+        entry = {"choice" if entry and all(isinstance(e, str) for e in entry) else "real": entry}
+        if (
+            "choice" in entry
+            and len(entry["choice"]) == 2
+            and all(map(_is_number, entry["choice"]))
+        ):
+            raise ValueError(f"variable {name!r} has numbers in quotes; drop them, or use choice")
+    wrong = ValueError(f"variable {name!r} must look like {FORMS}")
+    if not isinstance(entry, dict):
+        raise wrong
+    for key in entry:
+        if key not in (known := [*KINDS, "log"]):
+            raise ValueError(f"unknown key {key!r}{suggestion(key, known)}: {wrong}")
+    kinds = [key for key in entry if key in KINDS]
+    if len(kinds) != 1 or not isinstance(values := entry[kinds[0]], list):
+        raise wrong
+    if kinds == ["choice"]:
+        if "log" in entry or not all(isinstance(value, str | int | float) for value in values):
+            raise wrong
+        return Choice([_word(value) for value in values])
+    if len(values) != 2:
+        raise wrong
+    low, high = values
+    return (Real if kinds == ["real"] else Integer)(low, high, entry.get("log", False))
+
+
+def _is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text.strip()))
+
+
+def _word(value: object) -> object:
+    """The program gets true and false as the file spells them."""
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def _path(key: str, value: object, folder: Path) -> Path:
+    if not isinstance(value, str) or not value:
+        raise ValueError(f"{key} must be a file's path in quotes; got {checks.brief(value)}")
+    try:
+        return folder / Path(value).expanduser()
+    except RuntimeError:
+        raise ValueError(f"{key} starts with ~, but names no user's home folder") from None
