@@ -57,7 +57,9 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
     assert "300/300" in run_script(code, tmp_path)
 
 
-def test_reproduce_prints_ours_beside_the_papers(tmp_path):
+def test_reproduce_prints_ours_beside_the_papers(tmp_path, monkeypatch):
+    # Populations that are too small stall, and would spend 500,000 evaluations each.
+    monkeypatch.setattr("vineda.experiments._problem.PAPER_BUDGET", 10_000)
     plot = tmp_path / "a.svg"
     line = f"reproduce --table 11 --runs 2 --workers 1 --critical --format json --plot {plot}"
     rows = json.loads(CliRunner().invoke(main, line.split()).stdout)
