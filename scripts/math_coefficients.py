@@ -47,12 +47,19 @@ def quantile_ratio(s: mp.mpf) -> mp.mpf:
     return mp.findroot(lambda z: mp.log(mp.ncdf(-z)) + t * t / 2, s) / s
 
 
+def central_ratio(a: mp.mpf) -> mp.mpf:
+    centred = mp.sqrt(1 - a)
+    return mp.sqrt(2) * mp.erfinv(centred) / centred
+
+
 def main() -> None:
     exp, _ = fit(lambda r: (mp.expm1(r) - r) / r**2, nodes(-0.3466, 0.3466), 10, 0)
     log, _ = fit(lambda z: (2 * mp.atanh(z**0.5) / z**0.5 - 2) / z, nodes(0, 0.02944), 6, 0)
     wide = [mp.expm1(y) for y in nodes(0, 3.7)]
     tail = fit(scaled_tail, wide, 9, 10)
     quantile = fit(quantile_ratio, wide, 11, 11)
+    with mp.workdps(120):
+        central = fit(central_ratio, [mp.exp(y) for y in nodes(-6.91, 0)], 18, 18)
     tables = [
         ("EXP", "(eʳ − 1 − r) / r² for |r| ≤ ln(2) / 2.", exp),
         ("LOG", "(2 atanh(s) / s − 2) / s², as a polynomial in s².", log),
@@ -60,6 +67,8 @@ def main() -> None:
         ("TAIL_BELOW", "Its denominator.", tail[1]),
         ("QUANTILE_ABOVE", "Numerator of −Φ⁻¹(p) / s, s = √(−2 ln p) − √(2 ln 2).", quantile[0]),
         ("QUANTILE_BELOW", "Its denominator.", quantile[1]),
+        ("CENTRAL_ABOVE", "Numerator of Φ⁻¹(p) / (2p − 1), in 4p (1 − p) ≥ 0.001.", central[0]),
+        ("CENTRAL_BELOW", "Its denominator.", central[1]),
     ]
     text = "//! Written by `scripts/math_coefficients.py`. Lowest power first.\n"
     for name, doc, values in tables:

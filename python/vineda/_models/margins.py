@@ -34,14 +34,7 @@ def standardized(x: Array) -> tuple[Array, Array, Array]:
 
     A constant column gets exactly its value and zeros, and no square overflows or underflows.
     """
-    shifted = x - x[0]
-    unit = abs(shifted).max(axis=0)
-    shifted /= np.where(unit > 0, unit, 1.0)
-    centre = shifted.sum(axis=0) / len(x)
-    shifted -= centre
-    length = np.sqrt(np.einsum("ij,ij->j", shifted, shifted))
-    shifted /= np.where(length > 0, length, 1.0)
-    return x[0] + unit * centre, unit * length / math.sqrt(max(len(x) - 1, 1)), shifted
+    return _core.standardized(np.ascontiguousarray(x, np.float64))
 
 
 class TruncatedMargins(Stored):
@@ -178,19 +171,15 @@ class NormalMargins(TruncatedMargins):
         """The standard deviations before truncation."""
         return self._scale.copy()
 
-    def _scores(self, x: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return (x - self._mean) / np.where(self._scale > 0, self._scale, 5e-324)
-
     def _cdf(self, x: Array) -> Array:
-        return _core.normal_cdf(self._scores(x))
+        return _core.normal_margins(x, self._mean, self._scale, False)
 
     def _ppf(self, u: Array) -> Array:
-        return self._mean + self._scale * _core.normal_quantile(u)
+        return _core.normal_margins(u, self._mean, self._scale, True)
 
     def _logpdf(self, x: Array) -> Array:
         with np.errstate(over="ignore"):
-            square = self._scores(x) ** 2
+            square = ((x - self._mean) / np.where(self._scale > 0, self._scale, 1.0)) ** 2
         log_sd = np.log(np.where(self._scale > 0, self._scale, 1.0))
         return -(square + math.log(math.tau)) / 2 - log_sd
 

@@ -112,7 +112,7 @@ class VineSettings:
         penalty = 2.0 if self.truncation == "aic" else math.log(rows)
         kept = 0
         while kept < self._tree_limit(dim):
-            loglik, parameters = fitter.grow()
+            loglik, parameters = fitter.grow(self.truncation is not None)
             # Both criteria add up over trees, so a tree stays if its own share is negative.
             if self.truncation and penalty * parameters - 2 * loglik >= 0:
                 break

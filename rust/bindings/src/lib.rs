@@ -17,7 +17,9 @@ mod _core {
 
     #[pymodule_export]
     use super::{
-        margins::{KernelTables, normal_cdf, normal_quantile, silverman},
+        margins::{
+            KernelTables, normal_cdf, normal_margins, normal_quantile, silverman, standardized,
+        },
         memory::{memory_sample, memory_start, memory_update, memory_values},
         pair::{PairKernel, parameter_from_tau},
         polytope::shortest_vectors,

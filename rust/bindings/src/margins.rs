@@ -1,10 +1,10 @@
 //! Normal and kernel margins.
 
-use numpy::{PyArray2, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use vineda_core::kernel_margin::{self, KernelMargin};
 use vineda_core::math::normal;
-use vineda_core::table;
+use vineda_core::{normal_margin, table};
 
 use crate::arrays::{filled, require, values};
 use crate::runtime::detached;
@@ -31,6 +31,53 @@ pub fn normal_cdf(z: PyReadonlyArray2<'_, f64>) -> Table<'_> {
 #[pyfunction]
 pub fn normal_quantile(p: PyReadonlyArray2<'_, f64>) -> Table<'_> {
     elementwise(p, normal::quantile)
+}
+
+type Vector<'py> = Bound<'py, PyArray1<f64>>;
+
+#[pyfunction]
+pub fn standardized(
+    x: PyReadonlyArray2<'_, f64>,
+) -> PyResult<(Vector<'_>, Vector<'_>, Bound<'_, PyArray2<f64>>)> {
+    require(!x.is_empty(), "x must not be empty")?;
+    let (py, input, mut moments) = (x.py(), values(&x)?, [Vec::new(), Vec::new()]);
+    let deviations = filled(py, x.shape(), |out| {
+        moments = normal_margin::standardize(input, x.shape()[1], out);
+        Ok(())
+    })?;
+    let [means, sds] = moments.map(|values| PyArray1::from_vec(py, values));
+    Ok((means, sds, deviations))
+}
+
+/// The CDFs of normal margins or, with `inverse`, their quantiles.
+#[pyfunction]
+pub fn normal_margins<'py>(
+    x: PyReadonlyArray2<'py, f64>,
+    means: PyReadonlyArray1<f64>,
+    sds: PyReadonlyArray1<f64>,
+    inverse: bool,
+) -> Table<'py> {
+    let (py, dim) = (x.py(), x.shape()[1]);
+    let (input, means, sds) = (values(&x)?, values(&means)?, values(&sds)?);
+    require(
+        dim > 0 && [means.len(), sds.len()] == [dim; 2],
+        "there must be one column per margin",
+    )?;
+    filled(py, x.shape(), |out| {
+        detached(py, |watch| {
+            watch.fill(out, 4096usize.next_multiple_of(dim), 4, |cells, out| {
+                if inverse {
+                    normal::quantile(&input[cells], out);
+                    normal_margin::from_scores(out, means, sds);
+                } else {
+                    let mut scores = input[cells].to_vec();
+                    normal_margin::to_scores(&mut scores, means, sds);
+                    normal::cdf(&scores, out);
+                }
+                Ok(())
+            })
+        })
+    })
 }
 
 fn data_columns(x: &PyReadonlyArray2<f64>) -> PyResult<Vec<Vec<f64>>> {
@@ -82,8 +129,8 @@ impl KernelTables {
         let (columns, rows) = (data_columns(&x)?, x.shape()[0]);
         require(columns.len() == bandwidths.len(), "there must be one bandwidth per column")?;
         let margins = detached(x.py(), |watch| {
-            watch.map(columns.into_iter().zip(bandwidths), 200 * rows, |(column, bandwidth)| {
-                Ok(KernelMargin::new(column, bandwidth))
+            watch.map(columns.into_iter().zip(bandwidths), 50 * rows, |(column, bandwidth)| {
+                Ok(KernelMargin::new(&column, bandwidth))
             })
         })?;
         Ok(Self { margins, rows })

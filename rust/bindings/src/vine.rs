@@ -47,8 +47,9 @@ impl VineFitter {
         detached(u.py(), |_| Fitter::new(data, tiers, structure, selection)).map(Self)
     }
 
-    fn grow(&mut self, py: Python) -> PyResult<(f64, usize)> {
-        detached(py, |watch| self.0.grow(watch))
+    #[pyo3(signature = (scored = true))]
+    fn grow(&mut self, py: Python, scored: bool) -> PyResult<(f64, usize)> {
+        detached(py, |watch| self.0.grow(scored, watch))
     }
 
     fn vine(&self, trees: usize) -> PyResult<VineKernel> {

@@ -4,6 +4,7 @@ pub mod error;
 pub mod kernel_margin;
 pub mod math;
 pub mod memory;
+pub mod normal_margin;
 pub mod pair;
 pub mod parallel;
 pub mod polytope;

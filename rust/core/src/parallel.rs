@@ -124,6 +124,9 @@ impl<'a> Watch<'a> {
         nanoseconds_per_row: usize,
         term: impl Fn(Range<usize>) -> f64 + Sync,
     ) -> Result<f64> {
+        if rows <= ROWS_PER_TERM {
+            return Ok(term(0..rows));
+        }
         let starts = (0..rows).step_by(ROWS_PER_TERM);
         let block = |start| Ok(term(start..rows.min(start + ROWS_PER_TERM)));
         Ok(self.map(starts, ROWS_PER_TERM * nanoseconds_per_row, block)?.iter().sum())

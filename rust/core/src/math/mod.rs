@@ -8,6 +8,7 @@ pub mod lanes;
 pub mod maximize;
 pub mod normal;
 pub mod quadrature;
+pub mod single;
 pub mod student;
 
 #[cfg(test)]

@@ -4,10 +4,11 @@
 //! cosh(s)^(−ν) P(q), where P(q) = (K / ν) ₂F₁(ν, 1; ν/2 + 1; q / (1 + q)) (DLMF 8.17.8).
 //! P is smooth on [0, 1], so one polynomial per ν serves from the centre to the far tail.
 
+use std::cell::RefCell;
 use std::sync::LazyLock;
 
 use super::chebyshev::Chebyshev;
-use super::dispatch::dispatched;
+use super::dispatch::{dispatched, level};
 use super::lanes::{Simd, V, map_lanes};
 
 const TAIL_TERMS: usize = 22;
@@ -32,7 +33,20 @@ pub struct StudentT {
 }
 
 impl StudentT {
+    /// Every search for ν starts at the same values, and many end at the same one.
     pub fn new(df: f64) -> Self {
+        thread_local! {
+            static RECENT: RefCell<[Option<(&str, StudentT)>; 64]> = const { RefCell::new([const { None }; 64]) };
+        }
+        let (level, place) = (level().0, df.to_bits().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 58);
+        RECENT.with_borrow_mut(|recent| {
+            let entry = &mut recent[place as usize];
+            entry.take_if(|(made_on, law)| law.df != df || *made_on != level);
+            entry.get_or_insert_with(|| (level, Self::fitted(df))).1.clone()
+        })
+    }
+
+    fn fitted(df: f64) -> Self {
         let mut law = Self { df, peak: 0.0, tail: [0.0; TAIL_TERMS], guess: [0.0; GUESS_TERMS] };
         fit_tail(&mut law);
         fit_guess(&mut law);
@@ -52,8 +66,19 @@ impl StudentT {
     /// For p in [`TINY`, `ALMOST_ONE`].
     #[inline(always)]
     pub fn quantile<S: Simd>(&self, p: V<S>) -> V<S> {
+        let [depth, node] = Self::depth_and_node(p);
+        self.quantile_from(p, depth, node)
+    }
+
+    /// The part of a quantile's work that is the same for every ν.
+    #[inline(always)]
+    pub fn depth_and_node<S: Simd>(p: V<S>) -> [V<S>; 2] {
         let depth = -(p.min(1.0 - p) * 2.0).ln();
-        let node = GUESS_SCALE / (depth + 2.0).sqrt() - GUESS_SHIFT;
+        [depth, GUESS_SCALE / (depth + 2.0).sqrt() - GUESS_SHIFT]
+    }
+
+    #[inline(always)]
+    pub fn quantile_from<S: Simd>(&self, p: V<S>, depth: V<S>, node: V<S>) -> V<S> {
         let grown = self.correct(depth * node.polynomial(&self.guess), depth).exp_m1();
         let xi = (grown + grown / (grown + 1.0)) * 0.5;
         xi.unless(p.less(0.5), -xi)

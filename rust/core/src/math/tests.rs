@@ -19,6 +19,7 @@ dispatched! {
             "ln_1p" => x.ln_1p(),
             "cdf" => x.normal_cdf(),
             "quantile" => x.normal_quantile(),
+            "quick" => x.quick_normal_quantile(),
             "cauchy" => StudentT::new(1.0).quantile(x),
             _ => unreachable!(),
         };
@@ -71,6 +72,7 @@ proptest! {
         prop_assert!(error("cdf", z, p, p) <= 6.0 + 2.0 * z * z);
         prop_assert!(error("cdf", -z, 1.0 - p, 1.0) <= 2.0);
         prop_assert!(error("quantile", p, z, z.min(-1.0)) <= 8.0);
+        prop_assert!(error("quick", p, z, z.min(-1.0)) <= 8.0);
     }
 
     #[test]

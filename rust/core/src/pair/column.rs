@@ -30,6 +30,10 @@ impl Column {
         &self.values
     }
 
+    pub fn is_scores(&self) -> bool {
+        self.is_scores
+    }
+
     pub fn uniform(&self) -> &[f64] {
         if self.is_scores { self.converted(math::normal::cdf) } else { &self.values }
     }

@@ -5,6 +5,7 @@ pub mod families;
 pub mod family;
 pub mod formulas;
 pub mod kernel;
+mod screen;
 pub mod selection;
 
 use std::sync::{Arc, LazyLock};

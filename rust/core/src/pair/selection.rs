@@ -6,10 +6,11 @@ use super::column::Column;
 use super::family::Family;
 use super::formulas::ROUGH_ERROR;
 use super::kernel::Function;
+use super::screen::{self, Candidate};
 use super::{PairCopula, families};
 use crate::error::Result;
 use crate::parallel::Watch;
-use crate::rank::{Ranks, empirical_copula, independence_test, kendall_tau};
+use crate::rank::{Ranks, independence_test, kendall_tau, tau_and_counts};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Criterion {
@@ -65,19 +66,31 @@ impl Selection {
         {
             return Ok(PairCopula::product());
         }
-        let tau = kendall_tau(x.ranks, y.ranks);
-        let mut fitted = Vec::with_capacity(self.candidates.len());
+        let by_distance = self.criterion == Criterion::CramerVonMises && self.candidates.len() > 1;
+        let (tau, counts) = if by_distance {
+            tau_and_counts(x.ranks, y.ranks)
+        } else {
+            (kendall_tau(x.ranks, y.ranks), Vec::new())
+        };
+        let mut candidates = Vec::with_capacity(self.candidates.len());
         for &(family, rotation) in &self.candidates {
             let parameter = (family.from_tau)(
                 super::tau_sign(rotation) * tau.clamp(-family.max_tau, family.max_tau),
             );
             // A rotation that cannot give τ its sign drops out.
             if (family.admits)(parameter) {
-                let df = family.estimate_df.map(|estimate| {
-                    estimate(parameter, x.column.uniform(), y.column.uniform(), watch)
-                });
-                fitted.push(PairCopula::new(family, parameter, df.transpose()?, rotation)?);
+                candidates.push(Candidate { family, parameter, rotation, df: None });
             }
+        }
+        if by_distance && candidates.len() > 1 {
+            candidates = screen::narrow(candidates, [x.column, y.column], &counts, watch)?;
+        }
+        let mut fitted = Vec::with_capacity(candidates.len());
+        for Candidate { family, parameter, rotation, mut df } in candidates {
+            if let (None, Some(estimate)) = (df, family.estimate_df) {
+                df = Some(estimate(parameter, x.column.uniform(), y.column.uniform(), watch)?);
+            }
+            fitted.push(PairCopula::new(family, parameter, df, rotation)?);
         }
         if fitted.len() > 1 && self.criterion == Criterion::Aic {
             let halves = watch.map(fitted.iter(), 20 * x.column.values().len(), |copula| {
@@ -87,22 +100,25 @@ impl Selection {
             let least = halves.into_iter().min_by(|a, b| a.0.total_cmp(&b.0));
             fitted = Vec::from_iter(least.map(|(_, copula)| copula.clone()));
         } else if fitted.len() > 1 {
-            let data =
-                [x.column.uniform(), y.column.uniform(), &empirical_copula(x.ranks, y.ranks)];
-            keep_closest(&mut fitted, data, Function::RoughCdf, watch)?;
+            let n = counts.len() as f64;
+            let empirical: Vec<f64> = counts.iter().map(|&count| f64::from(count) / n).collect();
+            let data = [x.column.uniform(), y.column.uniform(), &empirical];
+            // The rough integral's range shrinks with 1 − |τ|, and so does its error.
+            let error = ROUGH_ERROR * (2.0 * (1.0 - tau.abs())).clamp(0.002, 1.0);
+            keep_closest(&mut fitted, data, (Function::RoughCdf, error), watch)?;
             if fitted.len() > 1 {
-                keep_closest(&mut fitted, data, Function::Cdf, watch)?;
+                keep_closest(&mut fitted, data, (Function::Cdf, 0.0), watch)?;
             }
         }
         Ok(fitted.into_iter().next().unwrap_or_else(PairCopula::product))
     }
 }
 
-/// Keeps the closest copula and, for rough CDFs, those that it beats too narrowly to be sure.
+/// Keeps the closest copula and those that it beats too narrowly, given the CDFs' `error`.
 fn keep_closest(
     copulas: &mut Vec<PairCopula>,
     data: [&[f64]; 3],
-    function: Function,
+    (function, error): (Function, f64),
     watch: &Watch,
 ) -> Result<()> {
     let distances = copulas
@@ -111,7 +127,7 @@ fn keep_closest(
         .collect::<Result<Vec<_>>>()?;
     let least = distances.iter().copied().fold(f64::INFINITY, f64::min);
     // Quadrature errors e have mixed signs, so they move Σ r² by about 2 |e| √(Σ r²).
-    let doubt = if function == Function::RoughCdf { 4.0 * ROUGH_ERROR * least.sqrt() } else { 0.0 };
+    let doubt = 4.0 * error * least.sqrt();
     let mut close = distances.iter().map(|&distance| distance <= least + doubt);
     copulas.retain(|_| close.next() == Some(true));
     Ok(())

@@ -1,6 +1,6 @@
 //! Kendall's τ-b and the empirical copula. Both sweep along x and count the earlier rows by y.
 
-use super::prefix::PrefixCounts;
+use super::prefix::{FEW, FewPlaces, Places, PrefixCounts};
 use super::{Ranks, pairs};
 use crate::error::Result;
 use crate::math::dispatch::dispatched;
@@ -11,22 +11,50 @@ pub fn kendall_tau(x: &Ranks, y: &Ranks) -> f64 {
     if x.is_constant() || y.is_constant() {
         return 0.0;
     }
-    let all = pairs(x.rows());
-    let score = match x.tied_pairs + y.tied_pairs {
-        0 => 2 * concordant_pairs(x, y) as i64 - all as i64,
-        _ => score_with_ties(x, y),
+    if x.tied_pairs + y.tied_pairs > 0 {
+        return tau_of_score(score_with_ties(x, y), x, y);
+    }
+    untied_tau(x, y, None)
+}
+
+/// τ-b and, for each row, how many rows are at most that row in both columns: n times the
+/// empirical copula. Without ties, one sweep gives both.
+pub fn tau_and_counts(x: &Ranks, y: &Ranks) -> (f64, Vec<u32>) {
+    if x.tied_pairs + y.tied_pairs > 0 || x.is_constant() {
+        return (kendall_tau(x, y), counts_with_ties(x, y));
+    }
+    let mut counts = vec![0; x.rows()];
+    (untied_tau(x, y, Some(&mut counts)), counts)
+}
+
+fn untied_tau(x: &Ranks, y: &Ranks, counts: Option<&mut [u32]>) -> f64 {
+    let concordant = if x.rows() <= FEW {
+        concordant_pairs(FewPlaces::default(), &x.order, &y.place, counts)
+    } else {
+        concordant_pairs(PrefixCounts::new(x.rows()), &x.order, &y.place, counts)
     };
+    tau_of_score(2 * concordant as i64 - pairs(x.rows()) as i64, x, y)
+}
+
+fn tau_of_score(score: i64, x: &Ranks, y: &Ranks) -> f64 {
+    let all = pairs(x.rows());
     let untied = (all - x.tied_pairs) as f64 * (all - y.tied_pairs) as f64;
     (score as f64 / untied.sqrt()).clamp(-1.0, 1.0)
 }
 
 dispatched! {
-    fn concordant_pairs(_simd, x: &'a Ranks, y: &'a Ranks) -> u64 {
-        let (mut seen, mut concordant) = (PrefixCounts::new(x.rows()), 0);
-        for &row in &x.order {
-            let place = y.place[row as usize] as usize;
-            concordant += seen.below(place);
+    fn concordant_pairs<P: Places>(
+        _simd, empty: P, order: &'a [u32], places: &'a [u32], counts: Option<&'a mut [u32]>,
+    ) -> u64 {
+        let (mut seen, mut counts, mut concordant) = (empty, counts, 0);
+        for &row in order {
+            let place = places[row as usize] as usize;
+            let below = seen.below(place);
             seen.insert(place);
+            concordant += below;
+            if let Some(counts) = &mut counts {
+                counts[row as usize] = below as u32 + 1;
+            }
         }
         concordant
     }
@@ -52,19 +80,17 @@ dispatched! {
 }
 
 dispatched! {
-    /// For each row, the share of rows that are at most that row in both columns.
-    pub fn empirical_copula(_simd, x: &'a Ranks, y: &'a Ranks) -> Vec<f64> {
+    fn counts_with_ties(_simd, x: &'a Ranks, y: &'a Ranks) -> Vec<u32> {
         let n = x.rows();
-        let (mut seen, mut shares, mut inserted) = (PrefixCounts::new(n), vec![0.0; n], 0);
+        let (mut seen, mut counts, mut inserted) = (PrefixCounts::new(n), vec![0; n], 0);
         for (index, &row) in x.order.iter().enumerate() {
             while inserted < x.run(index).1 {
                 seen.insert(y.place[x.order[inserted] as usize] as usize);
                 inserted += 1;
             }
-            let through = y.run(y.place[row as usize] as usize).1;
-            shares[row as usize] = seen.below(through) as f64 / n as f64;
+            counts[row as usize] = seen.below(y.run(y.place[row as usize] as usize).1) as u32;
         }
-        shares
+        counts
     }
 }
 

@@ -4,9 +4,12 @@
 //! centred matrices. Tied values share their highest rank. The p-value standardises it by its exact
 //! mean and variance over all permutations, ties included, and looks that up in the limit law.
 
+use std::cell::RefCell;
+use std::sync::Arc;
+
 use super::Ranks;
 use super::limit_law::{LOG_SURVIVAL, START, STEP};
-use super::prefix::{PrefixCounts, PrefixSums};
+use super::prefix::{FEW, FewSums, Places, PrefixCounts, PrefixSums};
 use crate::math::dispatch::dispatched;
 
 const LIMIT_MEAN: f64 = 1.0 / 36.0;
@@ -14,6 +17,9 @@ const LIMIT_SD: f64 = std::f64::consts::SQRT_2 / 90.0;
 /// Small samples are less skewed than the limit. n times the shift of a standardised quantile is
 /// this cubic in the quantile, fitted to 200,000 random permutations each at n = 10, 15 and 30.
 const SKEW_SHIFT: [f64; 4] = [-0.3, -1.05, 0.27, 0.05];
+
+/// A longer profile is not kept after its last use.
+const MAX_SHARED_ROWS: usize = 1 << 16;
 
 pub struct IndependenceTest {
     pub statistic: f64,
@@ -38,7 +44,17 @@ impl Ranks {
     }
 
     fn profile(&self) -> &Profile {
-        self.profile.get_or_init(|| Profile::new(self))
+        thread_local! {
+            /// Without ties, the profile follows from the number of rows.
+            static LAST: RefCell<Option<Arc<Profile>>> = const { RefCell::new(None) };
+        }
+        let new = || Arc::new(Profile::new(self));
+        let shared = |last: &mut Option<Arc<Profile>>| {
+            last.take_if(|profile| profile.row_means.len() != self.rows());
+            last.get_or_insert_with(new).clone()
+        };
+        let is_shared = self.tied_pairs == 0 && self.rows() <= MAX_SHARED_ROWS;
+        self.profile.get_or_init(|| if is_shared { LAST.with_borrow_mut(shared) } else { new() })
     }
 }
 
@@ -81,7 +97,9 @@ pub fn independence_test(x: &Ranks, y: &Ranks) -> IndependenceTest {
             (mean - a.mean) * (b.row_means[y.place[row as usize] as usize] - b.mean)
         })
         .sum();
-    let statistic = (inner_product(x, y) / n.powi(3) - n * a.mean * b.mean - 2.0 * cross).max(0.0);
+    let is_plain = x.tied_pairs + y.tied_pairs == 0 && x.rows() <= FEW;
+    let inner = if is_plain { plain_inner_product(x, y) } else { inner_product(x, y) };
+    let statistic = (inner / n.powi(3) - n * a.mean * b.mean - 2.0 * cross).max(0.0);
     // Moments of a permuted inner product: Kazi-Aoual, Hitier, Sabatier and Lebreton (1995).
     let mean = a.trace * b.trace / (n * (n - 1.0));
     let variance = (2.0 * a.spread[0] * b.spread[0] / (n - 1.0)
@@ -108,6 +126,21 @@ dispatched! {
             total += u128::from(x.above(index)) * u128::from(2 * earlier + own);
             counts.insert(place);
             sums.add(place, own);
+            all += own;
+        }
+        total as f64
+    }
+}
+
+dispatched! {
+    /// The same for few rows without ties, where A and B follow from the places.
+    fn plain_inner_product(_simd, x: &'a Ranks, y: &'a Ranks) -> f64 {
+        let (mut seen, last, places) = (FewSums::default(), x.rows() as u64 - 1, &y.place[..]);
+        let (mut all, mut total) = (0, 0);
+        for (&row, index) in x.order.iter().zip(0..) {
+            let place = places[row as usize] as usize;
+            let own = last - place as u64;
+            total += (last - index) * (2 * (all - seen.insert(place)) + own);
             all += own;
         }
         total as f64

@@ -4,11 +4,13 @@ mod concordance;
 mod independence;
 mod limit_law;
 mod prefix;
+mod sort;
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-pub use concordance::{TauMatrix, empirical_copula, kendall_tau};
+pub use concordance::{TauMatrix, kendall_tau, tau_and_counts};
 pub use independence::{IndependenceTest, independence_test};
+pub use sort::sorted;
 
 /// The most rows that 32-bit ranks and 64-bit rank sums allow.
 pub const MAX_ROWS: usize = 1 << 31;
@@ -21,34 +23,22 @@ pub struct Ranks {
     /// With ties: for each place, the first place of its value and the one after its last.
     runs: Option<Vec<(u32, u32)>>,
     tied_pairs: u64,
-    profile: OnceLock<independence::Profile>,
+    profile: OnceLock<Arc<independence::Profile>>,
 }
 
 impl Ranks {
     /// For at most [`MAX_ROWS`] values, none of them NaN.
     pub fn new(values: &[f64]) -> Self {
         let n = values.len();
-        // Plain integers sort fastest, so the row replaces the lowest bits of its value's key.
-        // The rare keys that are equal without those bits are then put right.
-        let row_bits = (n as u64).next_power_of_two() - 1;
-        let mut keys: Vec<u64> =
-            values.iter().zip(0..).map(|(&value, row)| sort_key(value) & !row_bits | row).collect();
-        keys.sort_unstable();
-        let exact = |key: &u64| sort_key(values[(key & row_bits) as usize]);
-        let (mut runs, mut tied_pairs) = (None, 0);
-        if keys.windows(2).any(|pair| pair[0] ^ pair[1] <= row_bits) {
-            for close in keys.chunk_by_mut(|a, b| a ^ b <= row_bits) {
-                close.sort_by_key(exact);
-            }
-            let mut spans = Vec::with_capacity(n);
-            for run in keys.chunk_by(|a, b| exact(a) == exact(b)) {
-                let (start, end) = (spans.len(), spans.len() + run.len());
-                spans.resize(end, (start as u32, end as u32));
+        let (order, has_ties) = sort::order(values);
+        let (mut runs, mut tied_pairs) = (has_ties.then(|| Vec::with_capacity(n)), 0);
+        if let Some(runs) = &mut runs {
+            for run in order.chunk_by(|&a, &b| values[a as usize] == values[b as usize]) {
+                let (start, end) = (runs.len(), runs.len() + run.len());
+                runs.resize(end, (start as u32, end as u32));
                 tied_pairs += pairs(run.len());
             }
-            runs = (tied_pairs > 0).then_some(spans);
         }
-        let order: Vec<u32> = keys.iter().map(|key| (key & row_bits) as u32).collect();
         let mut place = vec![0; n];
         for (&row, index) in order.iter().zip(0..) {
             place[row as usize] = index;
@@ -82,10 +72,4 @@ impl Ranks {
 
 fn pairs(count: usize) -> u64 {
     count as u64 * (count as u64).saturating_sub(1) / 2
-}
-
-/// An integer that orders as the number does, with −0 equal to 0.
-fn sort_key(value: f64) -> u64 {
-    let bits = (value + 0.0).to_bits();
-    bits ^ ((bits as i64 >> 63) as u64 | 1 << 63)
 }

@@ -13,7 +13,7 @@ use crate::parallel::Watch;
 use crate::table;
 
 /// Rows per block: enough to amortise each call, few enough to stay in cache.
-const BLOCK: usize = 256;
+const BLOCK: usize = 512;
 
 /// The conditional observations of one block, by tree and slot. Each is dropped at its last use.
 #[derive(Clone)]

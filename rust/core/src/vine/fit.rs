@@ -57,25 +57,33 @@ impl Fitter {
         })
     }
 
-    /// Fits the next tree, and returns its log-likelihood and its number of parameters.
-    pub fn grow(&mut self, watch: &Watch) -> Result<(f64, usize)> {
+    /// Fits the next tree, and returns its log-likelihood (0 unless `scored`) and its number of
+    /// parameters.
+    pub fn grow(&mut self, scored: bool, watch: &Watch) -> Result<(f64, usize)> {
         if self.trees.len() + 1 >= self.variable_tiers.len() || self.arguments.is_empty() {
             return Err(Error::Shape("the vine has no further tree".into()));
         }
         let groups = self.groups();
         let observed = self.observe(&groups, watch)?;
-        let mut pairs = Vec::new();
-        let mut start = 0;
-        for group in &groups {
-            let edges = self.choose_edges(group, &observed[start..start + group.len()], watch)?;
-            pairs.extend(edges.into_iter().map(|edge| edge.map(|k| (group[k], start + k))));
-            start += group.len();
-        }
+        let mut end = 0;
+        let place = |group: &Vec<usize>| {
+            end += group.len();
+            end - group.len()..end
+        };
+        let places: Vec<_> = groups.iter().map(place).collect();
+        let tasks = groups.iter().zip(places);
+        // The later trees of a C- or D-vine compare nothing.
+        let cost = if self.structure == Structure::R { 20 * self.rows } else { 0 };
+        let pairs = watch.map(tasks, cost, |(group, place)| {
+            let edges = self.choose_edges(group, &observed[place.clone()], watch)?;
+            Ok(Vec::from_iter(edges.iter().map(|edge| edge.map(|k| (group[k], place.start + k)))))
+        })?;
+        let pairs = pairs.concat();
         let fitted = watch.map(pairs.iter(), 100 * self.rows, |pair| {
             let [x, y] =
                 pair.map(|(_, k)| Sample { column: &observed[k].0, ranks: &observed[k].1 });
             let copula = self.selection.select(x, y, watch)?;
-            let loglik: f64 = if copula.is_product() {
+            let loglik: f64 = if copula.is_product() || !scored {
                 0.0
             } else {
                 copula.log_densities(x.column, y.column).iter().sum()

@@ -1,12 +1,12 @@
 //! One file per family. To add one, write its file and list it in [`FAMILIES`].
 
 mod clayton;
-mod elliptical;
+pub mod elliptical;
 mod frank;
 mod gumbel;
 pub mod normal;
 pub mod product;
-mod student;
+pub mod student;
 
 use super::family::Family;
 use crate::error::{Error, Result};

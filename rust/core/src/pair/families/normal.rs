@@ -71,13 +71,15 @@ impl Formulas for Normal {
 
     #[inline(always)]
     fn h<S: Simd>(&self, u: Unit<S>, v: Unit<S>) -> Probability<S> {
-        let residual = self.residual(u.value().normal_quantile(), v.value().normal_quantile());
+        let residual =
+            self.residual(u.value().quick_normal_quantile(), v.value().quick_normal_quantile());
         Probability::Plain(residual.normal_cdf())
     }
 
     #[inline(always)]
     fn h_inverse<S: Simd>(&self, p: Unit<S>, v: Unit<S>) -> Probability<S> {
-        let score = self.score(p.value().normal_quantile(), v.value().normal_quantile());
+        let score =
+            self.score(p.value().quick_normal_quantile(), v.value().quick_normal_quantile());
         Probability::Plain(score.normal_cdf())
     }
 }

@@ -1,6 +1,7 @@
 //! Student's t copula, in quantiles divided by √df.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::elliptical;
@@ -24,21 +25,47 @@ pub static FAMILY: Family = Family {
 };
 
 const MAX_FITTED_DF: f64 = 30.0;
+/// The values of 1 / df that every search tries.
+pub const STARTS: [f64; 3] = [MAX_FITTED_DF.recip(), 0.15, 0.35];
 
 /// Maximum likelihood on [1, 30] with ρ fixed. The likelihood is close to a parabola in 1 / df.
-fn estimate_df(rho: f64, u: &[f64], v: &[f64], watch: &Watch) -> Result<f64> {
+pub fn estimate_df(rho: f64, u: &[f64], v: &[f64], watch: &Watch) -> Result<f64> {
+    let columns = [prepare(u), prepare(v)];
     let loglik = |inverse: f64| {
         let density = Density::new(rho, inverse.recip());
-        watch.sum(u.len(), 25, |rows| loglik(&density, &u[rows.clone()], &v[rows]))
+        watch.sum(u.len(), 25, |rows| loglik(&density, [u, v], &columns, rows))
     };
-    let inverse = maximize(loglik, [MAX_FITTED_DF.recip(), 0.15, 0.35], 1.0)?;
+    let inverse = maximize(loglik, STARTS, 1.0)?;
     Ok(inverse.recip().clamp(1.0, MAX_FITTED_DF))
 }
 
+/// [`StudentT::depth_and_node`] of a column.
+type Prepared = [Vec<f64>; 2];
+
 dispatched! {
-    fn loglik(simd, density: &'a Density, u: &'a [f64], v: &'a [f64]) -> f64 {
-        let mut terms = vec![0.0; u.len()];
-        map_lanes!(simd, terms, |u, v| density.at(Unit::new(u, false), Unit::new(v, false)));
+    fn prepare(simd, p: &'a [f64]) -> Prepared {
+        let (mut depths, mut nodes) = (vec![0.0; p.len()], vec![0.0; p.len()]);
+        for start in (0..p.len()).step_by(V::<S>::LANES) {
+            let inside = Unit::new(V::load(simd, &p[start..]), false).value();
+            let [depth, node] = StudentT::depth_and_node(inside);
+            depth.store(&mut depths[start..]);
+            node.store(&mut nodes[start..]);
+        }
+        [depths, nodes]
+    }
+}
+
+dispatched! {
+    fn loglik(
+        simd, density: &'a Density, data: [&'a [f64]; 2], prepared: &'a [Prepared; 2],
+        rows: Range<usize>,
+    ) -> f64 {
+        let [mut x, mut y, mut terms] = [(); 3].map(|()| vec![0.0; rows.len()]);
+        for ((out, p), [depth, node]) in [&mut x, &mut y].into_iter().zip(data).zip(prepared) {
+            let [p, depth, node] = [p, depth, node].map(|column| &column[rows.clone()]);
+            map_lanes!(simd, out, |p, depth, node| density.margin.quantile_from(p, depth, node));
+        }
+        map_lanes!(simd, terms, |x, y| density.at(x, y));
         terms.iter().sum()
     }
 }
@@ -58,8 +85,7 @@ impl Density {
     }
 
     #[inline(always)]
-    fn at<S: Simd>(&self, u: Unit<S>, v: Unit<S>) -> V<S> {
-        let (x, y) = (self.margin.quantile(u.value()), self.margin.quantile(v.value()));
+    fn at<S: Simd>(&self, x: V<S>, y: V<S>) -> V<S> {
         let residual = y.mul_add(-self.rho, x) * (1.0 / self.sd);
         let joint = residual.mul_add(residual, y.mul_add(y, 1.0)).ln();
         let margins = x.mul_add(x, 1.0).ln() + y.mul_add(y, 1.0).ln();
@@ -100,7 +126,8 @@ impl Formulas for Student {
 
     #[inline(always)]
     fn logpdf<S: Simd>(&self, u: Unit<S>, v: Unit<S>) -> V<S> {
-        self.density.at(u, v)
+        let margin = &self.density.margin;
+        self.density.at(margin.quantile(u.value()), margin.quantile(v.value()))
     }
 
     #[inline(always)]

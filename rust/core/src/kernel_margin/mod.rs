@@ -3,9 +3,12 @@
 //! Near the data, the line is covered by cells one bandwidth wide. Each holds F's Taylor series
 //! about its centre, so a quantile costs a few polynomial evaluations whatever the sample size.
 
+mod series;
+
 use crate::math::dispatch::dispatched;
-use crate::math::lanes::{MAX_LANES, Simd, V};
+use crate::math::lanes::{MAX_LANES, V};
 use crate::math::normal::{self, ALMOST_ONE, TINY};
+use crate::rank::sorted;
 
 /// Enough for 1e-13 at half a bandwidth from the centre.
 const TERMS: usize = 18;
@@ -13,6 +16,8 @@ const TERMS: usize = 18;
 const REACH: f64 = 8.5;
 /// The cells' error is absolute, so quantiles further out than this come from the sums.
 const TAIL: f64 = 1e-5;
+/// Inversion starts with so many steps on the first few terms.
+const ROUGH_STEPS: usize = 3;
 const DENSITY_AT_ZERO: f64 = 0.398_942_280_401_432_7;
 
 /// The centre is `offset` bandwidths from the data point `anchor`. Their sum might round.
@@ -32,8 +37,7 @@ pub struct KernelMargin {
 
 /// 0.9 min(sd, IQR / 1.34) n^(−1/5), or with sd alone if the IQR is zero. It has no floor.
 pub fn silverman(values: &[f64]) -> f64 {
-    let mut sorted = values.to_vec();
-    sorted.sort_unstable_by(f64::total_cmp);
+    let sorted = sorted(values);
     let n = sorted.len() as f64;
     let range = sorted[sorted.len() - 1] - sorted[0];
     if range == 0.0 {
@@ -54,8 +58,8 @@ pub fn silverman(values: &[f64]) -> f64 {
 
 impl KernelMargin {
     /// For at least one finite value. With bandwidth zero, the margin is the data's own steps.
-    pub fn new(mut sorted: Vec<f64>, bandwidth: f64) -> Self {
-        sorted.sort_unstable_by(f64::total_cmp);
+    pub fn new(values: &[f64], bandwidth: f64) -> Self {
+        let sorted = sorted(values);
         let mut cells: Vec<Cell> = Vec::new();
         for &point in sorted.iter().filter(|_| bandwidth > 0.0) {
             let from = |anchor: f64| (point - anchor) / bandwidth;
@@ -70,7 +74,7 @@ impl KernelMargin {
                 offset += 1.0;
             }
         }
-        expand(&sorted, bandwidth, &mut cells);
+        series::expand(&sorted, bandwidth, &mut cells);
         // F starts at zero and is continuous, which fixes the constant terms.
         let mut end = 0.0;
         let join = |cell: &mut Cell| {
@@ -154,52 +158,13 @@ impl Cell {
     }
 }
 
-/// One lane per item, from a chunk of at most as many items as there are lanes.
-#[inline(always)]
-fn gather<S: Simd, T>(simd: S, items: &[T], field: impl Fn(&T) -> f64) -> V<S> {
-    let mut lanes = [0.0; MAX_LANES];
-    for (lane, item) in lanes.iter_mut().zip(items) {
-        *lane = field(item);
-    }
-    V::load(simd, &lanes)
-}
-
-dispatched! {
-    /// Fills in the series past their constants, from Φ⁽ᵏ⁺¹⁾(z) = (−1)ᵏ Heₖ(z) φ(z). A lane is a cell.
-    fn expand(simd, sorted: &'a [f64], bandwidth: f64, cells: &'a mut [Cell]) -> () {
-        for chunk in cells.chunks_mut(V::<S>::LANES) {
-            let beyond = |cell: &Cell, y: f64| (cell.anchor - y) / bandwidth + cell.offset;
-            let from = sorted.partition_point(|&y| beyond(&chunk[0], y) > REACH + 1.0);
-            let to = sorted.partition_point(|&y| beyond(&chunk[chunk.len() - 1], y) > -REACH - 1.0);
-            let anchor = gather(simd, chunk, |cell| cell.anchor);
-            let offset = gather(simd, chunk, |cell| cell.offset);
-            let mut sums = [V::splat(simd, 0.0); TERMS - 1];
-            for &y in &sorted[from..to] {
-                let z = ((anchor - y) / bandwidth + offset).clamp(-30.0, 30.0);
-                let (mut before, mut term) = (z.constant(0.0), (z * z * -0.5).exp());
-                for (k, sum) in sums.iter_mut().enumerate() {
-                    *sum = *sum + term;
-                    (before, term) = (term, z.mul_add(term, before * -(k as f64)));
-                }
-            }
-            let mut scale = DENSITY_AT_ZERO / sorted.len() as f64;
-            for (k, sum) in sums.iter().enumerate() {
-                for (cell, total) in chunk.iter_mut().zip(sum.lanes()) {
-                    cell.series[k + 1] = total * scale;
-                }
-                scale /= -((k + 2) as f64);
-            }
-        }
-    }
-}
-
 dispatched! {
     /// Safeguarded Newton steps on the series. A lane is a probability.
     fn invert(simd, margin: &'a KernelMargin, values: &'a mut [f64]) -> () {
+        let mut series = [[0.0; MAX_LANES]; TERMS];
         for chunk in values.chunks_mut(V::<S>::LANES) {
             let goal = V::load(simd, chunk).clamp(TAIL, 1.0 - TAIL);
             let mut cells = [&margin.cells[0]; MAX_LANES];
-            let mut series = [[0.0; MAX_LANES]; TERMS];
             for (lane, &p) in goal.lanes().iter().enumerate() {
                 let index = margin.ends.partition_point(|&end| end < p);
                 cells[lane] = &margin.cells[index.min(margin.cells.len() - 1)];
@@ -208,14 +173,20 @@ dispatched! {
                 }
             }
             let (mut low, mut t, mut high) = (goal.constant(-0.5), goal.constant(0.0), goal.constant(0.5));
-            for _ in 0..50 {
+            for step in 0..50 {
+                // The first steps are far off anyway, so a few terms do, and the bracket stays.
+                let terms = if step < ROUGH_STEPS { 6 } else { TERMS };
                 let (mut value, mut slope) = (goal.constant(0.0), goal.constant(0.0));
-                for row in series.iter().rev() {
+                for row in series[..terms].iter().rev() {
                     (value, slope) = (value.mul_add(t, V::load(simd, row)), slope.mul_add(t, value));
+                }
+                let newton = t + (goal - value) / slope.max(1e-300);
+                if step < ROUGH_STEPS {
+                    t = newton.clamp(low, high);
+                    continue;
                 }
                 let short = value.less(goal);
                 (low, high) = (low.unless(short, t), t.unless(short, high));
-                let newton = t + (goal - value) / slope.max(1e-300);
                 let outside = (newton - low).min(high - newton).less(0.0);
                 let next = newton.unless(outside, (low + high) * 0.5);
                 let moved = (next - t).abs().largest();
