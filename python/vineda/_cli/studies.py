@@ -114,14 +114,24 @@ def study(
     help="Only this table; repeat it for more.",
 )
 @click.option("--critical", is_flag=True, help="Also search for the critical populations.")
+@click.option(
+    "--rejudge/--no-rejudge",
+    default=True,
+    help="Continue a row that misses on 30 or more runs to 300; on by default.",
+)
 @study_options
 def reproduce(
-    tables: tuple[int, ...], critical: bool, style: str, plot: Path | None, **options: Any
+    tables: tuple[int, ...],
+    critical: bool,
+    rejudge: bool,
+    style: str,
+    plot: Path | None,
+    **options: Any,
 ) -> None:
     """Run the experiments of Soto, González-Fernández and Ochoa beside their published figures."""
     with user_errors():
         table, results = experiments.reproduce(
-            tables or None, critical=critical, **_settings(options)
+            tables or None, critical=critical, rejudge=rejudge, **_settings(options)
         )
     _report(table, results, style, plot)
     click.echo(

@@ -3,8 +3,18 @@
 from vineda.experiments._critical import critical_population
 from vineda.experiments._problem import Problem
 from vineda.experiments._published import reproduce
+from vineda.experiments._published_rows import published_rows
 from vineda.experiments._results import Results, load
 from vineda.experiments._study import run
 from vineda.experiments._table import Table
 
-__all__ = ["Problem", "Results", "Table", "critical_population", "load", "reproduce", "run"]
+__all__ = [
+    "Problem",
+    "Results",
+    "Table",
+    "critical_population",
+    "load",
+    "published_rows",
+    "reproduce",
+    "run",
+]

@@ -36,8 +36,11 @@ def mean_and_sd(name: str, values: Any) -> dict[str, float]:
 class Results:
     """What `run` and `load` return. The runs stay on disk until they are asked for."""
 
-    def __init__(self, store: Store, cells: Sequence[StoredCell], runs: int = 2**62) -> None:
-        self._store, self._cells, self._count = store, cells, runs
+    def __init__(
+        self, store: Store, cells: Sequence[StoredCell], runs: int | dict[int, int] = 2**62
+    ) -> None:
+        self._store, self._cells = store, cells
+        self._counts = runs if isinstance(runs, dict) else {cell.id: runs for cell in cells}
 
     def records(self) -> Table:
         """Return one record per run, with its seed, outcome, time, error and best point.
@@ -111,7 +114,7 @@ class Results:
         return [cell for cell in self._cells if cell.problem == problem]
 
     def _runs(self, cell: StoredCell) -> Iterator[Run]:
-        return self._store.runs(cell.id, self._count)
+        return self._store.runs(cell.id, self._counts[cell.id])
 
     def _curves(self, cell: StoredCell) -> list[Array]:
         return [
