@@ -86,3 +86,16 @@ def test_reproduce_prints_ours_beside_the_papers(tmp_path, monkeypatch):
 def test_mistakes_get_one_line(line, word):
     done = CliRunner().invoke(main, line.split())
     assert (done.exit_code, word in done.output) == (2, True)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_objectives_own_os_error_is_no_usage_error(tmp_path, workers):
+    (tmp_path / "own.py").write_text("import pathlib\nf = lambda x: pathlib.Path('a.csv').stat()")
+    done = vineda(f"run own.py:f --dim 1 --bounds 0 1 --workers {workers}", tmp_path)
+    assert done.returncode == 1
+    assert all(word in done.stderr for word in ("in <lambda>", "FileNotFoundError", "a.csv"))
+
+
+def test_a_study_in_which_every_run_fails_exits_with_1(tmp_path):
+    done = vineda("study model.py:broken --dim 1 --bounds 0 1 --runs 2 --workers 1", tmp_path)
+    assert (done.returncode, "oops" in done.stderr) == (1, True)

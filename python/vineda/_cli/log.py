@@ -18,7 +18,7 @@ def evaluation_log(path: Path | None, names: Sequence[str]) -> Iterator[OnEvalua
         yield None
         return
     header = _line([*names, *(f"({own})" if own in names else own for own in ("value", "error"))])
-    with path.open("a+b", buffering=0) as file:
+    with _removed_if_unused(path, header), path.open("a+b", buffering=0) as file:
         if size := file.seek(0, io.SEEK_END):
             file.seek(0)
             first = file.read(len(header) + 3).removeprefix(b"\xef\xbb\xbf")
@@ -36,6 +36,16 @@ def evaluation_log(path: Path | None, names: Sequence[str]) -> Iterator[OnEvalua
             )
 
         yield add
+
+
+@contextmanager
+def _removed_if_unused(path: Path, header: bytes) -> Iterator[None]:
+    """A run that is refused leaves no log whose columns the mended run might not have."""
+    try:
+        yield
+    finally:
+        if path.is_file() and path.stat().st_size == len(header) and path.read_bytes() == header:
+            path.unlink()
 
 
 def _line(cells: Sequence[object]) -> bytes:

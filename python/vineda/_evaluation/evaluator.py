@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from vineda._evaluation.command import Command
@@ -60,7 +60,7 @@ def open_evaluator(
         workers = size_of(workers) or workers
     if is_foreign(workers):
         crew = foreign_crew(workers)
-        job = Job(_Timed(job.packed, timeout), "fun") if timeout else job
+        job = Job(partial(_timed, job.packed, timeout), "fun") if timeout else job
     # A worker sees to it that an outside program does not outlive this process.
     elif (count := worker_count(workers)) > 1 or timeout or isinstance(objective.fun, Command):
         crew = local_crew(count, timeout)
@@ -167,20 +167,10 @@ def _parts(points: Array, tickets: Sequence[int], count: int) -> list[tuple[Arra
     return [(points[cut], tickets[cut]) for cut in cuts]
 
 
-@dataclass(frozen=True)
-class _Timed:
-    """Runs on somebody else's worker, and evaluates in a process that it can end."""
+def _timed(packed: bytes, timeout: float, points: Array) -> Any:
+    from vineda._evaluation.pool import attempt_apart
 
-    packed: bytes
-    timeout: float
-
-    def __call__(self, points: Array) -> Any:
-        job = Job(self, "fun")
-        job.packed = self.packed
-        with closing(local_crew(1, self.timeout)) as crew:
-            crew.submit(job, [0], [points])
-            while not (finished := crew.collect()):
-                pass
-        if (done := finished[0][1]).error is not None:
-            raise done.error
-        return done.value
+    (done,) = attempt_apart(packed, [points], timeout)
+    if done.error is not None:
+        raise done.error
+    return done.value

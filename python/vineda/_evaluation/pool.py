@@ -142,3 +142,14 @@ class Pool:
         task = worker.tasks.popleft()
         self._waiting.extendleft(reversed(worker.tasks))
         return task.key, Done(None, error, time.monotonic() - worker.since)
+
+
+def attempt_apart(packed: bytes, items: Sequence[Any], timeout: float | None = None) -> list[Done]:
+    """For somebody else's worker: does the items in a process that may be ended, or may die."""
+    job, done = Job(id, "fun"), dict[int, Done]()
+    job.packed = packed
+    with contextlib.closing(Pool(1, timeout)) as pool:
+        pool.submit(job, range(len(items)), items)
+        while len(done) < len(items):
+            done.update(pool.collect())
+    return [done[k] for k in range(len(items))]
