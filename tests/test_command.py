@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from helpers import is_gone, start_script, wait_until
 from vineda import Command
 from vineda._evaluation.printed import read_value
 
@@ -105,6 +106,22 @@ def test_a_failure_shows_the_status_and_the_end_of_stderr():
         Command(["./no-such-model"])({})
     with pytest.raises(ValueError, match="did you mean 'angle'"):
         Command(["echo", "{angel}"])({"angle": 1})
+
+
+def test_a_killed_run_leaves_neither_the_program_nor_its_folder(tmp_path):
+    code = """
+        import os, vineda
+        script = 'echo $$ $PWD > "$0/draft"; mv "$0/draft" "$0/seen"; exec sleep 600'
+        command = vineda.Command(["sh", "-c", script, os.getcwd()], templates={"in": "{0}"})
+        vineda.minimize(command, [(0, 1)])
+    """
+    process = start_script(code, tmp_path)
+    wait_until((tmp_path / "seen").exists)
+    pid, folder = (tmp_path / "seen").read_text().split()
+    assert os.listdir(folder) == ["in"]
+    process.kill()
+    process.communicate(timeout=60)
+    wait_until(lambda: is_gone(int(pid)) and not os.path.exists(folder))
 
 
 @pytest.mark.parametrize(

@@ -104,3 +104,12 @@ def test_extras_load_only_when_used(tmp_path):
                 print(str(error).split('"')[1])
     """
     assert run_script(code, tmp_path).split() == ["set()", ".[plot]", ".[dask]", ".[pyvinecopulib]"]
+
+
+def test_boxes_take_a_variables_name():
+    states, space = [], {"a": (0, 1), "rate": vineda.Real(10, 1e3, log=True)}
+    options = {"method": "umda", "max_generations": 2, "callback": states.append, "seed": 0}
+    vineda.minimize(lambda p: p["rate"], space, **options)
+    ax = plots.boxes(states, "rate")
+    assert ax.get_ylabel() == "rate in the selection"
+    assert ax.dataLim.ymin == min(state.selected[:, 1].min() for state in states)

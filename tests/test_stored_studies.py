@@ -214,3 +214,15 @@ def test_version_2_opens_and_resumes(path):
     swapped = replace(named, bounds={**space, "word": vineda.Choice(["two", "three"])})
     with pytest.raises(ValueError, match="choices"):
         experiments.run({"mine": MINE}, {"named": swapped}, path=path, workers=1)
+
+
+def test_a_renamed_part_of_ones_own_needs_the_users_word(path):
+    def best_half(population, rng):
+        return population.take(np.arange(population.size // 2))
+
+    stored = run(posed(sum), path, method=vineda.UMDA(20, selection=best_half))
+    best_half.__name__ = "upper_half"
+    renamed = vineda.UMDA(20, selection=best_half)
+    with pytest.raises(ValueError, match=r"method\.selection.*same_problem"):
+        run(posed(sum), path, method=renamed)
+    assert run(posed(sum), path, method=renamed, same_problem=True) == stored

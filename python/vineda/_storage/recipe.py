@@ -12,6 +12,7 @@ import json
 import math
 import numbers
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -61,6 +62,11 @@ def differences(stored: Any, current: Any, name: str = "") -> list[str]:
     add settings.
     """
     return _differences(stored, recipe(current), name)
+
+
+def without_own_names(data: Any) -> Any:
+    """A recipe in which the user's functions and classes all look the same."""
+    return json.loads(re.sub(r"the user's own [\w<>\\]*", "own", json.dumps(data)))
 
 
 def default_of(field: dataclasses.Field[Any]) -> Any:

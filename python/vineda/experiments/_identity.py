@@ -11,7 +11,7 @@ from vineda._core import __version__
 from vineda._evaluation.tasks import Crew, Done, Job, described
 from vineda._optimize.methods import EDA, METHODS, earlier_recipes
 from vineda._storage import version1
-from vineda._storage.recipe import differences, recipe
+from vineda._storage.recipe import differences, recipe, without_own_names
 from vineda.experiments import _version1
 from vineda.experiments._problem import Problem
 from vineda.experiments._runs import Cell
@@ -76,7 +76,7 @@ class Registrar:
         for k, cell in enumerate(cells):
             if old := filled.get(cell.names):
                 checks[k] = self._check(cell, old)
-                if old.recipe and not self._differences(cell, old):
+                if old.recipe and not _changes(old.recipe, cell):
                     rows[k] = rows[k]._replace(recipe=old.recipe)
                 rows[k] = rows[k]._replace(vineda=old.vineda, fingerprint=old.fingerprint)
         for k, done in self._perform(checks, cells).items():
@@ -103,10 +103,6 @@ class Registrar:
                     return earlier
         return replace(cell, is_default=True)
 
-    def _differences(self, cell: Cell, old: StoredCell) -> list[str]:
-        assert old.recipe
-        return [n for n in differences(json.loads(old.recipe), recipe_of(cell)) if n != "default"]
-
     def _check(self, cell: Cell, old: StoredCell) -> Callable[[], tuple[str | None, str | None]]:
         """Refuses other settings, and returns the check of the functions."""
         runs = (run for run in self.store.runs(old.id) if run.error is None)
@@ -114,18 +110,19 @@ class Registrar:
             evidence = list(islice(runs, EVIDENCE_RUNS))
             witnesses = _version1.witnesses(evidence)
             objection = partial(_version1.objection, cell, evidence)
+            can_insist = False
             if _version1.has_digest(old, cell):
                 changed, objection = [], partial(witnesses.objection, cell.problem)
             else:
                 changed = _version1.differences(old, cell, evidence)
         else:
-            changed = self._differences(cell, old)
+            changed = _changes(old.recipe, cell)
+            can_insist = _changes(old.recipe, cell, may_be_renamed=True) in ([], ["problem.args"])
             if old.witnesses:
                 witnesses = Witnesses.read(old.witnesses)
             else:
                 witnesses = _version1.witnesses(list(islice(runs, EVIDENCE_RUNS)))
             objection = partial(witnesses.objection, cell.problem)
-        can_insist = changed == ["problem.args"]
         if changed and not (can_insist and self.same_problem):
             raise self._refusal(cell, f"it differs in {', '.join(changed)}", can_insist)
         if self.same_problem:
@@ -146,6 +143,13 @@ class Registrar:
             f"{self.store.path} has runs of {cell.label} with other settings: {reason}. "
             f"Give the changed one a new name, or use a new path.{insist}"
         )
+
+
+def _changes(stored: str, cell: Cell, may_be_renamed: bool = False) -> list[str]:
+    old, new = json.loads(stored), recipe_of(cell)
+    if may_be_renamed:
+        old, new = without_own_names(old), without_own_names(new)
+    return [name for name in differences(old, new) if name != "default"]
 
 
 def _call(function: Callable[[], Any], _: None) -> Any:

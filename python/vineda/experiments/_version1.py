@@ -35,6 +35,8 @@ def differences(stored: StoredCell, cell: Cell, runs: Sequence[Run]) -> list[str
 
     def fits_limit(run: Run, name: str, count: int) -> bool:
         limit = getattr(problem, name)
+        if limit and run.stop in ("converged", "stalled"):
+            return False  # A run with a budget would have restarted.
         return count == limit if run.stop == name else count <= (limit or math.inf)
 
     def fits_target(run: Run) -> bool:

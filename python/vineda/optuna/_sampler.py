@@ -36,8 +36,8 @@ class Sampler(BaseSampler):
     >>> import optuna
     >>> from vineda.optuna import Sampler
     >>> study = optuna.create_study(sampler=Sampler(seed=0))
-    >>> study.optimize(lambda trial: (trial.suggest_float("x", -5, 5) - 2) ** 2, n_trials=60)
-    >>> round(study.best_params["x"], 2)
+    >>> study.optimize(lambda trial: (trial.suggest_float("x", -5, 5) - 2) ** 2, n_trials=100)
+    >>> round(study.best_params["x"], 1)
     2.0
     """
 

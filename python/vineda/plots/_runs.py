@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vineda._models.variables import positions
 from vineda._optimize.result import Result
 from vineda._support import checks
 from vineda._support.checks import Array
@@ -106,23 +107,26 @@ def _label_counts(ax: Axes, span: float) -> None:
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def boxes(states: Sequence[Result], variable: int = 0, *, ax: "Axes | None" = None) -> Axes:
+def boxes(states: Sequence[Result], variable: int | str = 0, *, ax: "Axes | None" = None) -> Axes:
     """Plot a variable's selected values by generation.
 
     Parameters
     ----------
     states : sequence of Result
         What ``callback=states.append`` collects.
-    variable : int
+    variable : int or str
+        Its column, or its name. A choice shows as the index of its option.
     """
     listed = checks.items("states", states, "results from callback=states.append")
     for state in listed or [None]:
         expect("each of states", state, Result, "a Result, from callback=states.append")
-    index, ax = checks.integer("variable", variable, 0, len(listed[0].x) - 1), axes(ax)
+    names, ax = tuple(listed[0].params or ()) or None, axes(ax)
+    (index,) = positions("variable", [variable], len(listed[0].x), names)
+    label = plain(names[index]) if names else f"variable {index}"
     columns, generations = [s.selected[:, index] for s in listed], [s.nit for s in listed]
     ax.boxplot(
         columns, positions=generations, widths=0.6, manage_ticks=False, flierprops={"markersize": 3}
     )
     ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="generation", ylabel=f"variable {index} in the selection")
+    ax.set(xlabel="generation", ylabel=f"{label} in the selection")
     return ax
