@@ -10,60 +10,48 @@ permissions:
   contents: read
 
 jobs:
-  wheels:
+  files:
     strategy:
       fail-fast: false
       matrix:
-        os:
-          - ubuntu-24.04
-          - ubuntu-24.04-arm
-          - macos-15-intel
-          - macos-15
-          - windows-2025
-          - windows-11-arm
+        include:
+          - { os: ubuntu-24.04, files: x86_64 sdist }
+          - { os: ubuntu-24.04-arm, files: aarch64 }
+          - { os: macos-15-intel, files: native }
+          - { os: macos-15, files: native }
+          - { os: windows-2025, files: native }
+          - { os: windows-11-arm, files: native }
     runs-on: ${{ matrix.os }}
+    defaults:
+      run:
+        shell: bash
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.12"
-      - uses: PyO3/maturin-action@v1
-        with:
-          args: --locked --out dist
-          manylinux: "2_28"
+      - run: scripts/release ${{ matrix.files }}
       - name: Try the wheel
-        shell: bash
         run: |
           python -m pip install dist/*.whl pytest hypothesis mpmath psutil
           python -m vineda run sphere --seed 0
           python -m pytest tests/test_pair_copulas.py tests/test_ranks.py tests/test_minimize.py
-      - uses: actions/upload-artifact@v4
+      - name: Try the sdist
+        if: contains(matrix.files, 'sdist')
+        run: scripts/check_install "$PWD"/dist/*.tar.gz
+      - uses: actions/upload-artifact@v7
         with:
-          name: wheel-${{ matrix.os }}
-          path: dist
-
-  sdist:
-    runs-on: ubuntu-24.04
-    steps:
-      - uses: actions/checkout@v4
-      - uses: PyO3/maturin-action@v1
-        with:
-          command: sdist
-          args: --out dist
-      - run: scripts/check_install "$PWD"/dist/*.tar.gz
-      - uses: actions/upload-artifact@v4
-        with:
-          name: sdist
+          name: ${{ matrix.os }}
           path: dist
 
   release:
     if: github.ref_type == 'tag'
-    needs: [wheels, sdist]
+    needs: files
     runs-on: ubuntu-24.04
     permissions:
       contents: write
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           path: dist
           merge-multiple: true
