@@ -208,7 +208,8 @@ mod tests {
             prop_assert!((&z - normals.t().dot(&multipliers)).iter().all(|gap| gap.abs() < 1e-9));
             for (i, slack) in (normals.dot(&z) - b).into_iter().enumerate() {
                 prop_assert!(slack > -1e-9 && (slack * multipliers[i]).abs() < 1e-8);
-                prop_assert!(if i < equalities { slack < 1e-9 } else { multipliers[i] > -1e-12 });
+                let holds = if i < equalities { slack < 1e-9 } else { multipliers[i] > -1e-12 };
+                prop_assert!(holds);
             }
         }
     }
