@@ -36,6 +36,14 @@ def simd_level(request):
 
 
 @pytest.fixture
+def every_simd_level():
+    """For a loop over the instruction sets, around what is cheap beside its reference."""
+    before = _core.simd_level()
+    yield lambda: map(_core.set_simd_level, _core.simd_levels())
+    _core.set_simd_level(before)
+
+
+@pytest.fixture
 def rng():
     return np.random.default_rng(2012)
 

@@ -1,12 +1,23 @@
+import contextlib
 import json
 import pickle
 
+import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from helpers import DATA, dependent_data, random_vine
 from vineda import JointModel, PairCopula, Vine
 from vineda._models.storage import MODEL_FILE
+
+# What the release that wrote each sample computed.
+RECORDED = {
+    "v1_kernel_vine": [-2.671912378276648, -17.25898814490455],
+    "v1_normal_normal": [-3.4889669499249214, -25.62970235451693],
+    "v2_smooth_vine": [-4.506861031249449, -9.151655080040642],
+}
 
 
 @pytest.fixture
@@ -19,6 +30,8 @@ def models(rng):
         random_vine(rng, 5),
         Vine([], 2),
         PairCopula("student", 0.1, 3),
+        PairCopula("tawn", (2, 1, 0.5), rotation=90),
+        PairCopula("frank", -0.0),
     ]
 
 
@@ -41,6 +54,12 @@ def test_version_1_still_opens(name, tmp_path):
         json.loads((tmp_path / "again.json").read_text())["content"]
         == json.loads(sample.read_text())["content"]
     )
+
+
+@pytest.mark.parametrize(("name", "densities"), RECORDED.items())
+def test_saved_samples_give_the_densities_that_they_gave(name, densities):
+    model = JointModel.load(DATA / f"model_{name}.json")
+    assert model.logpdf([[1, 3, 4], [0, 2, 9]]) == pytest.approx(densities, abs=1e-9)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -76,7 +95,7 @@ def test_a_file_opens_whichever_way_a_tool_writes_whole_numbers(models, tmp_path
         (lambda text: "[1]", "not a vineda-model"),
         (lambda text: text.replace("0.5", "0.6"), "edited"),
         (lambda text: text.replace("0.5", "NaN"), "edited"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "newer"),
     ],
 )
 def test_damage_is_named(tmp_path, damage, cause):
@@ -98,3 +117,54 @@ def test_huge_invalid_and_mistaken_files_are_refused(tmp_path):
         Vine.load(path)
     with pytest.raises(ValueError, match=r"use Vine\.load"):
         JointModel.load(path)
+
+
+ODD_VALUES = [None, True, "", "grid", "Vine", "smooth", [], {}, [[]], [0.5, 2.0], {"kind": 1}]
+ODD_VALUES += [
+    0,
+    1,
+    -1,
+    2,
+    90,
+    10**12,
+    10**400,
+    0.0,
+    0.5,
+    3.0,
+    700.0,
+    5e-324,
+    1e300,
+    -1e300,
+    1.7e308,
+]
+
+
+def damaged(value, data):
+    """``value`` with one part replaced, dropped or repeated."""
+    if not (value and isinstance(value, list | dict)) or data.draw(st.integers(0, 11)) == 11:
+        return data.draw(st.sampled_from(ODD_VALUES))
+    key = data.draw(st.sampled_from(list(value) if isinstance(value, dict) else range(len(value))))
+    changed, action = value.copy(), data.draw(st.integers(0, 19))
+    if action == 19:
+        del changed[key]
+    elif action == 18 and isinstance(value, list):
+        changed.append(value[key])
+    else:
+        changed[key] = damaged(value[key], data)
+    return changed
+
+
+@pytest.mark.parametrize("sample", sorted(DATA.glob("model_v*.json")), ids=lambda path: path.stem)
+@settings(max_examples=2 * settings.default.max_examples)
+@given(data=st.data())
+def test_content_with_a_valid_checksum_loads_or_is_refused(sample, tmp_path, data):
+    content, key = MODEL_FILE.read(sample)[1], data.draw(st.sampled_from(["margins", "copula"]))
+    MODEL_FILE.write(tmp_path / "model.json", content | {key: damaged(content[key], data)})
+    model = None
+    with contextlib.suppress(ValueError):
+        model = JointModel.load(tmp_path / "model.json")
+    if model is not None:
+        drawn = model.sample(3, seed=0)
+        assert np.isfinite(drawn).all()
+        assert not np.isnan(model.logpdf(drawn.clip(-1e300, 1e300))).any()
+        assert str(model)

@@ -79,6 +79,7 @@ def quantiles_of(make):
 
 
 FIT = dict(families=["frank"], truncation=None, max_trees=2, order="greedy", alpha=0.5)
+DATA = dict(weights=None, discrete=(), missing="pairwise")
 RUN = dict(bounds=BOX, init_bounds=None, x0=None, seed=0, max_evals=None, target=None, args=())
 RUN |= dict(max_time=None, vectorized=False, integrality=None, constraints=None, progress=False)
 CALLS = {
@@ -93,6 +94,16 @@ CALLS = {
     "fit": (sample_of(VINE.fit), dict(u=U, structure="r", first=(), seed=0, **FIT)),
     "joint": (sample_of(JOINT.fit), dict(x=U, margins="kernel", copula="d", bounds=None, first=())),
     "joint normal": (sample_of(JOINT.fit), dict(x=U, margins="normal", copula="normal")),
+    "select": (
+        sample_of(VINE.select),
+        dict(u=U, families=["bb1", "grid"], first=(), criterion="bic", **DATA),
+    ),
+    "refit": (sample_of(VINE.refit), dict(u=U, families=None, seed=0, **DATA)),
+    "joint data": (sample_of(JOINT.fit), dict(x=U, margins="smooth", bounds=None, **DATA)),
+    **{
+        f"cdf {type(m).__name__}": (m.cdf, {k: U[0], "return_error": True})
+        for m, k in ((VINE, "u"), (JOINT, "x"))
+    },
     "joint parts": (sample_of(vineda.JointModel), dict(margins=JOINT.margins, copula=VINE)),
     "normal": (sample_of(vineda.NormalCopula), dict(correlation=np.eye(3), names=None)),
     "to_vine": (sample_of(NORMAL.to_vine), dict(max_trees=1)),

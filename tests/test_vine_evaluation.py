@@ -50,10 +50,9 @@ def test_conversion_of_products_and_of_what_the_other_lacks():
         assert Vine.from_pyvinecopulib(vine.to_pyvinecopulib()).logpdf([0.2] * vine.dim) == 0
     with pytest.raises(ValueError, match="pyvinecopulib refuses"):
         Vine([[(0, 1, PairCopula("student", 0.5, 1.2))]]).to_pyvinecopulib()
-    joe = pv.Bicop(family=pv.BicopFamily.joe, parameters=np.array([[2.0]]))
-    with pytest.raises(ValueError, match="joe"):
+    with pytest.raises(ValueError, match="discrete"):
         Vine.from_pyvinecopulib(
-            pv.Vinecop.from_structure(pv.DVineStructure([1, 2]), pair_copulas=[[joe]])
+            pv.Vinecop.from_structure(pv.DVineStructure([1, 2]), var_types=["c", "d"])
         )
 
 
@@ -91,13 +90,15 @@ def test_conditional_samples_have_the_conditional_law(rng, structure):
     assert np.cov(z.T) == pytest.approx(full - full[:, [1, 3]] @ slopes, abs=0.03)
 
 
-def test_conditioning_serves_any_stretch_of_a_path_and_refuses_the_rest():
+def test_any_stretch_of_a_path_is_conditioned_on_exactly():
     c = PairCopula("clayton", 2)
     vine = Vine([[(0, 1, c), (1, 2, c), (2, 3, c)], [(0, 2, c), (1, 3, c)], [(0, 3, c)]])
     for known in ([2], [1, 2], [3, 2, 1], [0, 1, 2, 3]):
-        assert (vine.sample(3, given=dict.fromkeys(known, 0.4))[:, known] == 0.4).all()
-    with pytest.raises(ValueError, match=r"first=\[0, 2\]"):
-        vine.sample(3, given={0: 0.5, 2: 0.5})
+        u = vine.sample(3, seed=0, given=dict.fromkeys(known, 0.4))
+        assert (u[:, known] == 0.4).all()
+        first = Vine(vine.trees, order=sorted(vine.order, key=lambda k: k not in known))
+        error = first.rosenblatt(u) - np.random.default_rng(0).random((3, 4))
+        assert np.delete(error, known, axis=1) == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize(

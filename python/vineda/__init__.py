@@ -8,6 +8,7 @@ from vineda._models.margins import KernelMargins, NormalMargins
 from vineda._models.normal_copula import NormalCopula
 from vineda._models.pair import PairCopula
 from vineda._models.ranks import independence_test, kendall_tau, pseudo_observations
+from vineda._models.smooth_margins import SmoothMargins
 from vineda._models.vine import Vine
 from vineda._models.vine_fit import PAPER_FAMILIES
 from vineda._optimize.methods import CVEDA, DVEDA, EDA, GCEDA, RVEDA, UMDA
@@ -37,6 +38,7 @@ __all__ = [
     "PairCopula",
     "Real",
     "Result",
+    "SmoothMargins",
     "Vine",
     "__version__",
     "benchmarks",

@@ -20,13 +20,16 @@ from vineda._support.checks import Array
 
 class Margins(Protocol):
     """What sampling needs of fitted margins. Densities and conditioning also use ``cdf`` and
-    ``logpdf``, which take and return arrays of the same shape."""
+    ``logpdf``, which take and return arrays of the same shape. Margins with discrete values add
+    ``cdf_below``, P(X < x)."""
 
     def ppf(self, u: Array, /) -> Array:
         """Return the quantiles of an (n, d) array of probabilities."""
 
 
 FitMargins: TypeAlias = Callable[[Array, Array, Array], Margins]
+# Further from the bounds, too little mass would be left within them to compute with.
+MOST_SDS_OUTSIDE = 5
 
 
 def standardized(x: Array) -> tuple[Array, Array, Array]:
@@ -97,12 +100,13 @@ class TruncatedMargins(Stored):
         result[(table < self._lower) | (table > self._upper)] = -np.inf
         return result.reshape(rows.shape)
 
-    def _bounds_content(self) -> list[list[float | None]]:
-        pairs = np.column_stack([self._lower, self._upper]).tolist()
-        return [[end if math.isfinite(end) else None for end in pair] for pair in pairs]
-
     def __repr__(self) -> str:
         return f"{type(self).__name__}: {self.dim} variable{'s' * (self.dim != 1)}"
+
+
+def bounds_content(lower: Array, upper: Array) -> list[list[float | None]]:
+    pairs = np.column_stack([lower, upper]).tolist()
+    return [[end if math.isfinite(end) else None for end in pair] for pair in pairs]
 
 
 def limits(bounds: Bounds | None, dim: int) -> tuple[Array, Array]:
@@ -132,7 +136,7 @@ class NormalMargins(TruncatedMargins):
     Parameters
     ----------
     mean, sd : array_like, shape (d,)
-        Before truncation. The mean lies within the bounds.
+        Before truncation. The mean lies within five ``sd`` of the bounds.
     bounds : sequence of (low, high), optional
 
     Examples
@@ -148,7 +152,10 @@ class NormalMargins(TruncatedMargins):
         if self._mean.ndim != 1 or not self._mean.size:
             raise ValueError(f"mean must be a vector; got shape {self._mean.shape}")
         self._set(_scales("sd", sd, len(self._mean)), *limits(bounds, len(self._mean)))
-        check_inside("mean", self._mean[None], self._lower, self._upper)
+        reach = MOST_SDS_OUTSIDE * self._scale
+        is_near = (self._lower - reach <= self._mean) & (self._mean <= self._upper + reach)
+        inside = np.where(is_near, self._mean.clip(self._lower, self._upper), self._mean)
+        check_inside("mean", inside[None], self._lower, self._upper)
 
     @classmethod
     def _of(cls, mean: Array, sd: Array, lower: Array, upper: Array) -> Self:
@@ -190,7 +197,7 @@ class NormalMargins(TruncatedMargins):
         return {
             "mean": self.mean.tolist(),
             "sd": self.sd.tolist(),
-            "bounds": self._bounds_content(),
+            "bounds": bounds_content(self._lower, self._upper),
         }
 
     @classmethod
@@ -257,7 +264,11 @@ class KernelMargins(TruncatedMargins):
 
     def _content(self) -> Content:
         bandwidth = self._scale.tolist()
-        return {"x": self._x.tolist(), "bandwidth": bandwidth, "bounds": self._bounds_content()}
+        return {
+            "x": self._x.tolist(),
+            "bandwidth": bandwidth,
+            "bounds": bounds_content(self._lower, self._upper),
+        }
 
     @classmethod
     def _from_content(cls, content: Content) -> Self:

@@ -1,6 +1,7 @@
 """The multivariate normal copula."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -8,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from vineda import _core
 from vineda._models import variables
+from vineda._models.copula import Copula
 from vineda._models.pair import PairCopula
-from vineda._models.storage import Stored
 from vineda._models.variables import Given, Names
 from vineda._models.vine import Vine
 from vineda._storage.documents import Content
@@ -37,7 +38,7 @@ def _repaired(matrix: Array) -> tuple[Array, Array]:
         return _repaired(root @ root.T)
 
 
-class NormalCopula(Stored):
+class NormalCopula(Copula):
     """The copula of a multivariate normal distribution.
 
     Parameters
@@ -53,7 +54,7 @@ class NormalCopula(Stored):
     'normal'
     """
 
-    def __init__(self, correlation: ArrayLike, names: Sequence[str] | None = None) -> None:
+    def __init__(self, correlation: ArrayLike, names: Sequence[str | int] | None = None) -> None:
         matrix = variables.data_table("correlation", correlation, checks.finite).copy()
         is_square = matrix.shape[0] == matrix.shape[1]
         if (
@@ -130,6 +131,13 @@ class NormalCopula(Stored):
             for tree in shape.trees
         ]
         return Vine(trees, self.dim, names=self.names)
+
+    @cached_property
+    def _vine(self) -> Vine:
+        return self.to_vine()
+
+    def _as_kernel(self) -> _core.VineKernel:
+        return self._vine._kernel
 
     def _partial(self, index: list[int]) -> float:
         """The correlation of the last two variables, given the others."""

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vineda import _core
+from vineda._models import variables
+from vineda._models.observations import allowing_gaps, effective, read_weights, shares
 from vineda._support import checks
 from vineda._support.checks import Array
 
@@ -69,23 +71,42 @@ def independence_test(x: ArrayLike, y: ArrayLike) -> IndependenceResult:
     return IndependenceResult(*_core.independence_test(*_pair(x, y)))
 
 
-def pseudo_observations(x: ArrayLike) -> Array:
+def _weighted(values: Array, weights: Array) -> Array:
+    counted = weights[~np.isnan(values)]
+    if not counted.any():
+        return np.where(np.isnan(values), np.nan, 0.5)
+    size, (below, through) = float(effective(counted).sum()), shares(values, weights)
+    return ((below + through) * size + 1) / (2 * size + 2)
+
+
+def pseudo_observations(
+    x: ArrayLike, *, weights: ArrayLike | None = None, missing: str = "error"
+) -> Array:
     """Return each column's ranks divided by n + 1. Ties share their mean rank.
 
     Parameters
     ----------
     x : array_like, shape (n,) or (n, d)
         A pandas DataFrame comes back as one, with its labels.
+    weights : array_like, shape (n,), optional
+        Each row's importance. n is then the effective number of rows.
+    missing : {"error", "pairwise"}
+        With "pairwise", NaN stays, and the other values of its column are ranked.
 
     Examples
     --------
     >>> vineda.pseudo_observations([30, 10, 20]).tolist()
     [0.75, 0.25, 0.5]
     """
-    array = _rankable("x", x)
+    array = variables.labelled("x", x, allowing_gaps(_rankable, missing))
     if array.ndim not in (1, 2) or array.size == 0:
         raise ValueError(f"x must have shape (n,) or (n, d), not empty; got {array.shape}")
-    u = _core.mean_ranks(array.reshape(len(array), -1)).reshape(array.shape) / (len(array) + 1)
+    table = array.reshape(len(array), -1)
+    if weights is None and not np.isnan(table).any():
+        u = _core.mean_ranks(table).reshape(array.shape) / (len(array) + 1)
+    else:
+        scaled = read_weights(weights, len(table))
+        u = np.column_stack([_weighted(column, scaled) for column in table.T]).reshape(array.shape)
     if hasattr(x, "columns") and hasattr(x, "iloc"):
         frame: Any = x
         return cast(Array, type(frame)(u, index=frame.index, columns=frame.columns))

@@ -5,18 +5,18 @@ from typing import Any, Self
 
 from vineda._storage.documents import Content, FilePath, Format, as_path
 
-INTEGER_KEYS = ("order", "rotation")
+INTEGER_KEYS = ("names", "order", "rotation")
 INTEGER_EDGE_FIELDS = (0, 1, 5)
 
 
 def _retyped(value: Any, is_integer: bool = False) -> Any:
-    """Variables and rotations are saved as integers, and every other number as a float."""
+    """Variables, labels and rotations are saved as integers, and every other number as a float."""
     if type(value) in (int, float):
         return int(value) if is_integer and value == int(value) else float(value)
     if isinstance(value, dict):
         return {key: _retyped(item, key in INTEGER_KEYS) for key, item in value.items()}
     if isinstance(value, list):
-        is_edge = len(value) > 2 and isinstance(value[2], str)
+        is_edge = len(value) == 6 and isinstance(value[2], str)
         return [
             _retyped(item, is_integer or (is_edge and k in INTEGER_EDGE_FIELDS))
             for k, item in enumerate(value)
@@ -24,7 +24,16 @@ def _retyped(value: Any, is_integer: bool = False) -> Any:
     return value
 
 
-MODEL_FILE = Format("vineda-model", version=1, max_bytes=128 << 20, retyped=_retyped)
+def _unsigned(value: Any) -> Any:
+    """Without −0.0, whose sign some JSON tools drop."""
+    if isinstance(value, dict):
+        return {key: _unsigned(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_unsigned(item) for item in value]
+    return value + 0.0 if isinstance(value, float) else value
+
+
+MODEL_FILE = Format("vineda-model", version=2, max_bytes=128 << 20, retyped=_retyped)
 
 
 class Stored(ABC):
@@ -39,7 +48,8 @@ class Stored(ABC):
 
     def save(self, path: FilePath) -> None:
         """Write the model as versioned JSON, which `load` reads back exactly."""
-        MODEL_FILE.write(as_path("path", path), {"kind": type(self).__name__, **self._content()})
+        content = _unsigned({"kind": type(self).__name__, **self._content()})
+        MODEL_FILE.write(as_path("path", path), content)
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
@@ -52,6 +62,8 @@ class Stored(ABC):
         """
         _, content = MODEL_FILE.read(as_path("path", path))
         if (kind := content.get("kind")) != cls.__name__:
+            if not (isinstance(kind, str) and kind.isidentifier() and len(kind) < 40):
+                raise ValueError(f"{path} does not say which kind of model it holds")
             raise ValueError(f"{path} holds a {kind}, not a {cls.__name__}; use {kind}.load")
         try:
             return cls._from_content(content)

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vineda import _core
-from vineda._models import interop, variables
-from vineda._models.pair import Fields, PairCopula
-from vineda._models.storage import Stored
+from vineda._models import boxes, interop, variables
+from vineda._models.copula import Copula
+from vineda._models.observations import Table, allowing_gaps
+from vineda._models.pair import Fields, PairCopula, arguments, read_fields
 from vineda._models.variables import Given, Names
 from vineda._models.vine_fit import MAX_EDGES, PAPER_FAMILIES, Families, Order, VineSettings
+from vineda._models.vine_select import ALL_FAMILIES, Ranks, SelectSettings
 from vineda._storage.documents import Content
 from vineda._support import checks, layout
 from vineda._support.checks import Array, Seed
@@ -32,7 +34,7 @@ class Edge(NamedTuple):
         return f"{labels[self.first]}, {labels[self.second]}{condition}"
 
 
-class Vine(Stored):
+class Vine(Copula):
     """A C-, D- or R-vine copula. Columns are always in the caller's order.
 
     Parameters
@@ -65,7 +67,7 @@ class Vine(Stored):
         trees: Sequence[Sequence[Sequence[Any]]],
         dim: int | None = None,
         *,
-        names: Sequence[str] | None = None,
+        names: Sequence[str | int] | None = None,
         order: Sequence[int | str] | None = None,
     ) -> None:
         levels = [checks.items("a tree", t, "edges") for t in checks.items("trees", trees, "trees")]
@@ -73,12 +75,11 @@ class Vine(Stored):
             "dim", len(levels[0]) + 1 if dim is None and levels else dim, 1, MAX_EDGES
         )
         checked = variables.check_names(names, dim)
-        preferred = variables.positions(
-            "order", range(dim) if order is None else order, dim, checked
-        )
+        texts = checked and variables.labels(checked, dim)  # Here an integer is a position.
+        preferred = variables.positions("order", range(dim) if order is None else order, dim, texts)
         if len(preferred) != dim:
             raise ValueError(f"order must list all {dim} variables; got {len(preferred)}")
-        edges = [[_read_edge(edge, dim, checked) for edge in tree] for tree in levels]
+        edges = [[_read_edge(edge, dim, texts) for edge in tree] for tree in levels]
         self._adopt(_core.VineKernel(edges, preferred), checked)
 
     def _adopt(self, kernel: _core.VineKernel, names: Names) -> None:
@@ -126,13 +127,87 @@ class Vine(Stored):
             Chooses an edge's family: the paper's Cramér-von Mises distance, or AIC, which sees
             the tails better.
         first : sequence of variables
-            Put these first, so that `sample` can be conditional on them.
+            Put these first, so that samples given them are exact.
         seed : int or Generator, optional
             For ``order="random"``.
         """
         settings = VineSettings(structure, families, truncation, max_trees, order, alpha, criterion)
-        data, names = variables.data_table("u", u, checks.probabilities), variables.names_of(u)
+        names, data = variables.names_of(u), variables.data_table("u", u, checks.probabilities)
         return cls._of(settings.fit(data, checks.generator(seed), first, names), names)
+
+    @classmethod
+    def select(
+        cls,
+        u: ArrayLike,
+        structure: str = "r",
+        *,
+        families: Families = ALL_FAMILIES,
+        criterion: str = "aic",
+        truncation: str | None = None,
+        max_trees: int | None = None,
+        first: Sequence[int | str] = (),
+        weights: ArrayLike | None = None,
+        discrete: Sequence[int | str] = (),
+        missing: str = "error",
+        seed: Seed = 0,
+    ) -> Self:
+        """Choose the vine that describes data best, by maximum likelihood.
+
+        Parameters
+        ----------
+        u, structure, families, truncation, max_trees, first
+            As in `fit`.
+        criterion : {"aic", "bic"}
+            Chooses each edge's family, or the product copula. BIC gives a sparser vine.
+        weights : array_like, shape (n,), optional
+            Each row's importance. Only their ratios matter.
+        discrete : sequence of variables
+            In these columns, tied values stand for the whole interval of ranks that they share.
+        missing : {"error", "pairwise"}
+            With "pairwise", NaN is a gap, and each edge uses the rows that have its variables.
+        seed : int or Generator
+            For the draws within the intervals of discrete values.
+
+        Examples
+        --------
+        >>> u = vineda.PairCopula("student", 0.0, df=2.5).sample(2000, seed=0)
+        >>> vineda.Vine.select(u).trees[0][0].copula.family
+        'student'
+        """
+        settings = SelectSettings(structure, families, criterion, truncation, max_trees)
+        table = Table.read("u", u, checks.probabilities, weights, discrete, missing)
+        kernel = settings.fit(Ranks.of(table), checks.generator(seed), first, table.names)
+        return cls._of(kernel, table.names)
+
+    def refit(
+        self,
+        u: ArrayLike,
+        *,
+        families: Families | None = None,
+        weights: ArrayLike | None = None,
+        discrete: Sequence[int | str] = (),
+        missing: str = "error",
+        seed: Seed = 0,
+    ) -> Self:
+        """Return a vine with the same trees, and parameters by maximum likelihood on ``u``.
+
+        Each edge keeps its family and rotation, unless there are ``families`` to choose from.
+        The other arguments are as in `select`.
+
+        Examples
+        --------
+        >>> vine = vineda.Vine([[(0, 1, vineda.PairCopula("gumbel", 1.5))]])
+        >>> u = vineda.PairCopula("gumbel", 3.0).sample(5000, seed=0)
+        >>> round(vine.refit(u).trees[0][0].copula.parameter)
+        3
+        """
+        settings = SelectSettings(families=ALL_FAMILIES if families is None else families)
+        check = allowing_gaps(checks.probabilities, missing)
+        rows = np.atleast_2d(variables.rows_of("u", u, check, self.dim, self.names))
+        known = variables.positions("discrete", discrete, self.dim, self.names)
+        ranks = Ranks.of(Table.read("u", rows, checks.probabilities, weights, known, missing))
+        kernel = settings.refit(self._kernel, ranks, families is not None, checks.generator(seed))
+        return self._of(kernel, self.names)
 
     @property
     def dim(self) -> int:
@@ -159,7 +234,7 @@ class Vine(Stored):
         """Each tree's edges, as named tuples ``(first, second, copula, given)``."""
         return tuple(
             tuple(
-                Edge(i, j, PairCopula(*fields), tuple(given))
+                Edge(i, j, PairCopula(*arguments(fields)), tuple(given))
                 for (i, j, fields), given in zip(tree, sets, strict=True)
             )
             for tree, sets in zip(self._kernel.trees(), self._kernel.given(), strict=True)
@@ -197,13 +272,21 @@ class Vine(Stored):
         n : int
         seed : int or Generator, optional
         given : mapping, optional
-            Values to condition on, by position or name: one each, or one per row. The trees must
-            let these variables come first; see ``first`` in `fit`.
+            Values to condition on, by position or name: one each, or one per row. The draw is
+            exact if the trees let these variables come first, which ``first`` in `select` and
+            `fit` ensures. Otherwise each row is the end of its own Markov chain.
         """
         n = variables.sample_size(n, self.dim)
         known = variables.conditions(given, n, checks.probabilities, self.dim, self.names)
-        kernel = self._starting_with(list(known)) if known else self._kernel
-        w = checks.generator(seed).random((n, self.dim))
+        rng, kernel = checks.generator(seed), self._kernel
+        if known:
+            kernel = kernel.reordered(sorted(self.order, key=lambda k: k not in known))
+            if set(kernel.order()[: len(known)]) != set(known):
+                lower, upper = np.zeros((n, self.dim)), np.ones((n, self.dim))
+                for index, values in known.items():
+                    lower[:, index] = upper[:, index] = values
+                return boxes.sample(kernel, lower, upper, rng)
+        w = rng.random((n, self.dim))
         for index, values in known.items():
             w[:, index] = values
         return kernel.transform(w, len(known), False)
@@ -214,29 +297,22 @@ class Vine(Stored):
 
     @classmethod
     def from_pyvinecopulib(cls, vinecop: Any) -> Self:
-        """Return the same copula as a ``pyvinecopulib.Vinecop`` of families that vineda has."""
+        """Return the same copula as a ``pyvinecopulib.Vinecop`` of continuous variables."""
         return cls._of(_core.VineKernel(*interop.from_vinecop(vinecop)))
 
     def _rows(self, name: str, data: ArrayLike) -> Array:
         return variables.rows_of(name, data, checks.probabilities, self.dim, self.names)
 
-    def _starting_with(self, known: list[int]) -> _core.VineKernel:
-        kernel = self._kernel.reordered(sorted(self.order, key=lambda k: k not in known))
-        if set(kernel.order()[: len(known)]) != set(known):
-            listed = [self.names[k] if self.names else k for k in known]
-            raise ValueError(
-                f"this vine's structure cannot sample exactly given {listed}; "
-                f"fit it with first={listed}"
-            )
-        return kernel
+    def _as_kernel(self) -> _core.VineKernel:
+        return self._kernel
 
     def _content(self) -> Content:
-        trees = [[[i, j, *fields] for i, j, fields in tree] for tree in self._kernel.trees()]
+        trees = [[[i, j, *arguments(f)] for i, j, f in tree] for tree in self._kernel.trees()]
         return {"names": self.names, "order": self.order, "trees": trees}
 
     @classmethod
     def _from_content(cls, content: Content) -> Self:
-        trees = [[(i, j, tuple(fields)) for i, j, *fields in tree] for tree in content["trees"]]
+        trees = [[(i, j, read_fields(*f)) for i, j, *f in tree] for tree in content["trees"]]
         kernel = _core.VineKernel(trees, content["order"])
         return cls._of(kernel, variables.check_names(content["names"], len(content["order"])))
 
@@ -254,7 +330,9 @@ class Vine(Stored):
         for number, tree in enumerate(self.trees, 1):
             for edge in tree:
                 copula = edge.copula
-                parameter = "" if copula.family == "product" else f"{copula.parameter:.4g}"
+                shown = copula.parameters[: 1 if copula.df else None]
+                is_bare = copula.family in ("product", "grid")
+                parameter = "" if is_bare else ", ".join(f"{value:.4g}" for value in shown)
                 df, tau = f"{copula.df:.3g}" if copula.df else "", f"{copula.tau:.3f}"
                 rows.append([str(number), edge._label(label), copula._label(), parameter, df, tau])
         return f"{self!r}\n{layout.table(rows)}" if self.trees else repr(self)

@@ -1,8 +1,9 @@
 """The settings of a vine fit, and the decision where to truncate."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -36,6 +37,22 @@ def _family(entry: object) -> str | tuple[str, int]:
     raise TypeError(f"families must hold names or (name, rotation); got {checks.brief(entry)}")
 
 
+def candidates(families: Families) -> list[tuple[str, int | None]]:
+    return [(entry, None) if isinstance(entry, str) else entry for entry in families]
+
+
+def read_families(families: object, by_tau: bool) -> Families:
+    listed = [families] if isinstance(families, str) else families
+    found = tuple(map(_family, checks.items("families", listed, "family names")))
+    if not found:
+        raise ValueError("families must name at least one family, such as ['normal']")
+    try:
+        _core.check_families(candidates(found), by_tau)
+    except ValueError as error:
+        raise ValueError(f"in families, {error}") from None
+    return found
+
+
 @dataclass(frozen=True)
 class VineSettings:
     """See `Vine.fit`. They are checked when made, and against the data's size by `check_size`."""
@@ -54,15 +71,7 @@ class VineSettings:
         checks.choice("truncation", self.truncation, ("aic", "bic", None))
         checks.choice("criterion", self.criterion, ("cvm", "aic"))
         object.__setattr__(self, "swap_rotated", checks.flag("swap_rotated", self.swap_rotated))
-        listed = [self.families] if isinstance(self.families, str) else self.families
-        families = tuple(map(_family, checks.items("families", listed, "family names")))
-        if not families:
-            raise ValueError("families must name at least one family, such as ['normal']")
-        object.__setattr__(self, "families", families)
-        try:
-            _core.check_families(self._candidates())
-        except ValueError as error:
-            raise ValueError(f"in families, {error}") from None
+        object.__setattr__(self, "families", read_families(self.families, by_tau=True))
         object.__setattr__(self, "alpha", checks.real("alpha", self.alpha, 0, 1))
         if self.max_trees is not None:
             object.__setattr__(self, "max_trees", checks.integer("max_trees", self.max_trees, 0))
@@ -70,9 +79,6 @@ class VineSettings:
             checks.choice("order", self.order, ("greedy", "random"))
         else:
             object.__setattr__(self, "order", tuple(checks.items("order", self.order, "variables")))
-
-    def _candidates(self) -> list[tuple[str, int | None]]:
-        return [(entry, None) if isinstance(entry, str) else entry for entry in self.families]
 
     def _tree_limit(self, dim: int) -> int:
         return dim - 1 if self.max_trees is None else min(self.max_trees, dim - 1)
@@ -107,17 +113,28 @@ class VineSettings:
         tiers = self._tiers(dim, rng, positions("first", first, dim, names), names)
         by_aic = self.criterion == "aic"
         fitter = _core.VineFitter(
-            u, self.structure, tiers, self._candidates(), self.alpha, by_aic, self.swap_rotated
+            u,
+            self.structure,
+            tiers,
+            candidates(self.families),
+            self.alpha,
+            by_aic,
+            self.swap_rotated,
         )
+        grow = partial(fitter.grow, self.truncation is not None)
+        return fitter.vine(self.trees_kept(grow, rows, dim))
+
+    def trees_kept(self, grow: Callable[[], tuple[float, int]], rows: float, dim: int) -> int:
+        """Adds trees until the truncation or the limit stops it."""
         penalty = 2.0 if self.truncation == "aic" else math.log(rows)
         kept = 0
         while kept < self._tree_limit(dim):
-            loglik, parameters = fitter.grow(self.truncation is not None)
+            loglik, parameters = grow()
             # Both criteria add up over trees, so a tree stays if its own share is negative.
             if self.truncation and penalty * parameters - 2 * loglik >= 0:
                 break
             kept += 1
-        return fitter.vine(kept)
+        return kept
 
     def _tiers(
         self, dim: int, rng: np.random.Generator, first: list[int], names: Names

@@ -17,7 +17,8 @@ from vineda.plots._axes import Axes, axes, expect, plain
 def margin(
     model: JointModel, x: ArrayLike, variable: int | str = 0, *, ax: "Axes | None" = None
 ) -> Axes:
-    """Plot a variable's fitted density over its histogram.
+    """Plot a variable's fitted density over its histogram, and the probabilities of its
+    discrete values over their shares.
 
     Parameters
     ----------
@@ -31,13 +32,42 @@ def margin(
     data = np.atleast_2d(variables.rows_of("x", x, checks.finite, model.dim, model.names))[:, index]
     ends = model.margins.ppf(np.repeat([[0.001], [0.999]], model.dim, axis=1))
     grid, ax = np.linspace(ends[0], ends[1], 300), axes(ax)
-    ax.hist(data, bins="sqrt", density=True, color="0.8", edgecolor="white", label="data")
-    ax.plot(grid[:, index], np.exp(model.margins.logpdf(grid)[:, index]), label="fitted margin")
+    values, masses = _atoms(model, index, data)
+    smooth = data[~np.isin(data, values)]
+    if len(smooth):
+        shares, edges = np.histogram(smooth, "sqrt")
+        heights = shares / np.diff(edges) / len(data)
+        ax.bar(
+            edges[:-1],
+            heights,
+            np.diff(edges),
+            align="edge",
+            color="0.8",
+            edgecolor="white",
+            label="data",
+        )
+        grid = grid[~np.isin(grid[:, index], values)]
+        ax.plot(grid[:, index], np.exp(model.margins.logpdf(grid)[:, index]), label="fitted margin")
+    if len(values):
+        shares = np.unique(data[np.isin(data, values)], return_counts=True)[1] / len(data)
+        ax.vlines(values, 0, shares, color="0.6", linewidth=4, label="share of the data")
+        ax.plot(values, masses, "o", color="C1", label="fitted probability")
     ax.set(
-        xlabel=plain(model.names[index]) if model.names else f"variable {index}", ylabel="density"
+        xlabel=plain(str(model.names[index])) if model.names else f"variable {index}",
+        ylabel=" or ".join(["density"] * bool(len(smooth)) + ["probability"] * bool(len(values))),
     )
     ax.legend()
     return ax
+
+
+def _atoms(model: JointModel, index: int, data: Array) -> tuple[Array, Array]:
+    """The values in the data that have a probability of their own, and that probability."""
+    if not hasattr(model.margins, "cdf_below"):
+        return data[:0], data[:0]
+    values = np.unique(data)
+    rows = np.repeat(values[:, None], model.dim, axis=1)
+    masses = (model.margins.cdf(rows) - model.margins.cdf_below(rows))[:, index]
+    return values[masses > 0], masses[masses > 0]
 
 
 def contours(copula: PairCopula, *, ax: "Axes | None" = None) -> Axes:

@@ -7,6 +7,7 @@ mod pair;
 mod polytope;
 mod rank;
 mod runtime;
+mod select;
 mod vine;
 
 #[pyo3::pymodule]
@@ -25,6 +26,7 @@ mod _core {
         polytope::shortest_vectors,
         rank::{independence_test, kendall_matrix, kendall_tau, mean_ranks},
         runtime::{get_num_threads, set_num_threads, set_simd_level, simd_level, simd_levels},
+        select::{VineSelector, refit_vine},
         vine::{VineFitter, VineKernel, check_families},
     };
 }

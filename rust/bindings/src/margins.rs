@@ -94,7 +94,6 @@ pub fn silverman(x: PyReadonlyArray2<f64>) -> PyResult<Vec<f64>> {
 #[pyclass(frozen, module = "vineda._core")]
 pub struct KernelTables {
     margins: Vec<KernelMargin>,
-    rows: usize,
 }
 
 impl KernelTables {
@@ -133,7 +132,7 @@ impl KernelTables {
                 Ok(KernelMargin::new(&column, bandwidth))
             })
         })?;
-        Ok(Self { margins, rows })
+        Ok(Self { margins })
     }
 
     fn cdf<'py>(&self, x: PyReadonlyArray2<'py, f64>) -> Table<'py> {
@@ -141,7 +140,7 @@ impl KernelTables {
     }
 
     fn logpdf<'py>(&self, x: PyReadonlyArray2<'py, f64>) -> Table<'py> {
-        self.by_column(x, 10 * self.rows, |margin, column| {
+        self.by_column(x, 200, |margin, column| {
             column.iter_mut().for_each(|x| *x = margin.logpdf(*x))
         })
     }

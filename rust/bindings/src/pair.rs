@@ -9,12 +9,12 @@ use vineda_core::pair::{PairCopula, families};
 use crate::arrays::{filled, require, values};
 use crate::runtime::{detached, value_error};
 
-/// Family, parameter, degrees of freedom and rotation.
-pub type Fields<Name> = (Name, f64, Option<f64>, u32);
+/// Family, parameters and rotation.
+pub type Fields<Name> = (Name, Vec<f64>, u32);
 
-pub fn copula((family, parameter, df, rotation): Fields<String>) -> PyResult<PairCopula> {
+pub fn copula((family, parameters, rotation): Fields<String>) -> PyResult<PairCopula> {
     families::named(&family)
-        .and_then(|family| PairCopula::new(family, parameter, df, rotation))
+        .and_then(|family| PairCopula::new(family, &parameters, rotation))
         .map_err(value_error)
 }
 
@@ -37,6 +37,14 @@ impl PairKernel {
 
     fn tau(&self) -> f64 {
         self.0.tau()
+    }
+
+    fn tails(&self) -> [f64; 2] {
+        self.0.tails()
+    }
+
+    fn swapped(&self) -> Fields<&'static str> {
+        self.0.swapped().fields()
     }
 
     fn evaluate<'py>(

@@ -3,6 +3,7 @@
 use numpy::{PyArray1, PyArray2, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use vineda_core::pair::families;
 use vineda_core::pair::selection::{Criterion, Selection};
 use vineda_core::vine::{Edge, Fitter, Structure, Vine};
 
@@ -11,10 +12,22 @@ use crate::pair::{Fields, copula};
 use crate::runtime::{detached, value_error};
 
 type Trees<Name> = Vec<Vec<(usize, usize, Fields<Name>)>>;
-type Candidates = Vec<(String, Option<u32>)>;
+pub type Candidates = Vec<(String, Option<u32>)>;
+
+pub fn structure_named(name: &str) -> PyResult<Structure> {
+    match name {
+        "c" => Ok(Structure::C),
+        "d" => Ok(Structure::D),
+        "r" => Ok(Structure::R),
+        _ => Err(PyValueError::new_err("unknown structure")),
+    }
+}
 
 #[pyfunction]
-pub fn check_families(families: Candidates) -> PyResult<()> {
+pub fn check_families(families: Candidates, by_tau: bool) -> PyResult<()> {
+    if !by_tau {
+        return families::candidates(&families).map(drop).map_err(value_error);
+    }
     Selection::new(&families, 0.0, Criterion::Aic).map(drop).map_err(value_error)
 }
 
@@ -33,12 +46,7 @@ impl VineFitter {
         by_aic: bool,
         swap_rotated: bool,
     ) -> PyResult<Self> {
-        let structure = match structure {
-            "c" => Structure::C,
-            "d" => Structure::D,
-            "r" => Structure::R,
-            _ => return Err(PyValueError::new_err("unknown structure")),
-        };
+        let structure = structure_named(structure)?;
         require(u.shape()[1] == tiers.len(), "there must be one tier per column")?;
         let data = values(&u)?;
         let criterion = if by_aic { Criterion::Aic } else { Criterion::CramerVonMises };
@@ -58,7 +66,7 @@ impl VineFitter {
 }
 
 #[pyclass(frozen, module = "vineda._core")]
-pub struct VineKernel(Vine);
+pub struct VineKernel(pub Vine);
 
 #[pymethods]
 impl VineKernel {
@@ -96,6 +104,18 @@ impl VineKernel {
     fn logpdf<'py>(&self, u: PyReadonlyArray2<'py, f64>) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let (py, data) = (u.py(), values(&u)?);
         filled(py, &u.shape()[..1], |out| detached(py, |watch| self.0.logpdf(data, out, watch)))
+    }
+
+    fn within<'py>(
+        &self,
+        lower: PyReadonlyArray2<'py, f64>,
+        upper: PyReadonlyArray2<'py, f64>,
+        w: PyReadonlyArray2<'py, f64>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let (py, limits, uniforms) = (w.py(), [values(&lower)?, values(&upper)?], values(&w)?);
+        filled(py, &[w.shape()[0], self.0.dim() + 1], |out| {
+            detached(py, |watch| self.0.within(limits, uniforms, out, watch))
+        })
     }
 
     fn transform<'py>(

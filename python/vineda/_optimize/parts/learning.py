@@ -8,7 +8,8 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from vineda._models.joint import CopulaSettings, JointModel, check_size, copula_settings, fit_copula
+from vineda._models.joint import JointModel
+from vineda._models.joint_fit import CopulaSettings, check_size, copula_settings, fit_copula
 from vineda._models.margins import FitMargins, margin_fitter
 from vineda._optimize.population import Population, Told
 from vineda._optimize.proposer import Proposer, Snapshot

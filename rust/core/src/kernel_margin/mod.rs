@@ -96,14 +96,27 @@ impl KernelMargin {
         if value < TAIL { self.tail(x, 1.0).0 } else { value.min(1.0) }
     }
 
-    /// By the full sum, shifted by its largest term so that it cannot underflow.
+    /// Near a data point, by the series' slope. Further out that lacks relative accuracy, so the
+    /// kernels that matter are summed, shifted by the largest so that nothing underflows.
     pub fn logpdf(&self, x: f64) -> f64 {
-        let exponents = || self.sorted.iter().map(|y| -0.5 * ((x - y) / self.bandwidth).powi(2));
-        let top = exponents().fold(f64::NEG_INFINITY, f64::max);
+        let exponent = |y: &f64| -0.5 * ((x - y) / self.bandwidth).powi(2);
+        let (below, above) = self.sorted.split_at(self.sorted.partition_point(|&y| y < x));
+        let nearest = below.last().into_iter().chain(above.first());
+        let top = nearest.map(exponent).fold(f64::NEG_INFINITY, f64::max);
         if !top.is_finite() {
             return f64::NEG_INFINITY;
         }
-        let sum: f64 = exponents().map(|exponent| (exponent - top).exp()).sum();
+        let inside = |cell: &Cell| (x - cell.anchor) / self.bandwidth - cell.offset;
+        let index = self.cells.partition_point(|cell| inside(cell) > 0.5);
+        if let Some(cell) = self.cells.get(index).filter(|_| top > -6.0) {
+            let terms = cell.series.iter().enumerate().skip(1).rev();
+            let slope = terms.fold(0.0, |sum, (k, term)| sum * inside(cell) + k as f64 * term);
+            return slope.ln() - self.bandwidth.ln();
+        }
+        let matters = |y: &f64| exponent(y) >= top - 45.0;
+        let near = below.iter().rev().copied().take_while(matters);
+        let near = near.chain(above.iter().copied().take_while(matters));
+        let sum: f64 = near.map(|y| (exponent(&y) - top).exp()).sum();
         top + (sum * DENSITY_AT_ZERO / self.sorted.len() as f64).ln() - self.bandwidth.ln()
     }
 

@@ -119,6 +119,13 @@ impl<S: Simd> V<S> {
         Self { simd, parts: [simd.splat_f64s(value); REGISTERS] }
     }
 
+    /// Runs `body` with this vector's instruction set. It lets a long formula be a function that
+    /// is `#[inline(never)]`: inlining all of them would take the compiler many minutes.
+    #[inline(always)]
+    pub fn apart<T>(self, body: impl FnOnce() -> T) -> T {
+        self.simd.vectorize(body)
+    }
+
     /// `value` in as many lanes as `self` has.
     #[inline(always)]
     pub fn constant(self, value: f64) -> Self {
@@ -210,6 +217,22 @@ impl<S: Simd> V<S> {
         }
         sum
     }
+}
+
+/// The body of an `#[inline(never)]` function of lanes: `apart!(x, x.exp())`.
+macro_rules! apart {
+    ($lanes:expr, $body:expr) => {
+        $lanes.apart(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use apart;
+
+/// A formula of lanes, at one number.
+pub fn scalar(x: f64, formula: impl Fn(V<pulp::Scalar>) -> V<pulp::Scalar>) -> f64 {
+    formula(V::splat(pulp::Scalar::new(), x)).lanes()[0]
 }
 
 /// Sets `out` to a formula of columns of its length: `map_lanes!(simd, out, |x, y| x * y)`.

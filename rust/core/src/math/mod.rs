@@ -5,9 +5,11 @@ mod coefficients;
 pub mod dispatch;
 mod elementary;
 pub mod lanes;
+pub mod logarithms;
 pub mod maximize;
 pub mod normal;
 pub mod quadrature;
+pub mod root;
 pub mod single;
 pub mod student;
 

@@ -1,4 +1,4 @@
-//! Gauss-Legendre rules.
+//! Quadrature on the unit interval.
 
 use std::f64::consts::PI;
 
@@ -19,4 +19,14 @@ pub fn gauss_legendre(n: usize) -> impl Iterator<Item = (f64, f64)> {
         }
         ((1.0 - x) / 2.0, 1.0 / ((1.0 - x * x) * slope * slope))
     })
+}
+
+/// The integral over (0, 1) by the tanh-sinh rule, which copes with layers and powers at the ends.
+pub fn integral(f: impl Fn(f64) -> f64) -> f64 {
+    const STEP: f64 = 1.0 / 64.0;
+    let term = |t: f64| {
+        let x = 1.0 / (1.0 + (-PI * t.sinh()).exp());
+        f(x) * x * (1.0 - x) * PI * t.cosh()
+    };
+    STEP * (-200..=200).map(|k| term(f64::from(k) * STEP)).sum::<f64>()
 }

@@ -38,7 +38,7 @@ impl Column {
         if self.is_scores { self.converted(math::normal::cdf) } else { &self.values }
     }
 
-    fn scores(&self) -> &[f64] {
+    pub fn scores(&self) -> &[f64] {
         if self.is_scores { &self.values } else { self.converted(math::normal::quantile) }
     }
 
@@ -77,7 +77,7 @@ impl PairCopula {
         let mut out = vec![0.0; first.values.len()];
         if self.is_normal() {
             on_scores(
-                Normal::new(self.parameter),
+                Normal::new(self.parameters()[0]),
                 function,
                 first.scores(),
                 second.scores(),

@@ -3,7 +3,7 @@
 use crate::math::lanes::{Simd, V};
 use crate::math::normal::{ALMOST_ONE, TINY};
 
-/// An exchangeable copula, unrotated. Every method must be `#[inline(always)]`.
+/// A copula, unrotated. Every method must be `#[inline(always)]`, or run `apart!`.
 pub trait Formulas: Send + Sync {
     /// With `rough`, errors up to [`ROUGH_ERROR`] may be traded for speed.
     fn cdf<S: Simd>(&self, u: Unit<S>, v: Unit<S>, rough: bool) -> V<S>;
@@ -30,6 +30,11 @@ impl<S: Simd> Unit<S> {
     #[inline(always)]
     pub fn value(self) -> V<S> {
         if self.reflected { 1.0 - self.given } else { self.given }
+    }
+
+    #[inline(always)]
+    pub fn complement(self) -> Self {
+        Self { reflected: !self.reflected, ..self }
     }
 
     #[inline(always)]

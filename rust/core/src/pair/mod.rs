@@ -5,6 +5,7 @@ pub mod families;
 pub mod family;
 pub mod formulas;
 pub mod kernel;
+pub mod likelihood;
 mod screen;
 pub mod selection;
 
@@ -14,15 +15,17 @@ use crate::error::{Error, Result};
 use family::Family;
 use kernel::{Function, Kernel};
 
-/// Wider than what fitting gives, so that other libraries' models convert.
-const DF_RANGE: std::ops::RangeInclusive<f64> = 1.0..=50.0;
-
 #[derive(Clone)]
 pub struct PairCopula {
     family: &'static Family,
-    parameter: f64,
-    df: Option<f64>,
     rotation: u32,
+    shape: Arc<Shape>,
+    /// The unrotated copula of (V, U), if that is another.
+    exchanged: Option<Arc<Shape>>,
+}
+
+struct Shape {
+    parameters: Box<[f64]>,
     kernel: Arc<dyn Kernel>,
 }
 
@@ -39,10 +42,20 @@ impl Family {
         }
     }
 
+    /// The map from τ to the first parameter.
+    pub fn tau_inverse(&self) -> Result<fn(f64) -> f64> {
+        self.from_tau.ok_or(Error::NotByTau(self.name))
+    }
+
+    /// Whether a copula can have this first parameter, with valid degrees of freedom if need be.
+    pub fn admits_first(&self, parameter: f64) -> bool {
+        (self.admits)(&[parameter, 1.0][..1 + usize::from(self.estimate_df.is_some())])
+    }
+
     /// The parameter that gives Kendall's τ at this rotation.
     pub fn parameter_for(&self, tau: f64, rotation: u32) -> Result<f64> {
-        let parameter = (self.from_tau)(tau * tau_sign(rotation));
-        if tau.abs() < 1.0 && (self.admits)(parameter) {
+        let parameter = self.tau_inverse()?(tau * tau_sign(rotation));
+        if tau.abs() < 1.0 && self.admits_first(parameter) {
             return Ok(parameter);
         }
         let allowed = "within the family's reach, and negative at rotation 90 or 270";
@@ -55,60 +68,83 @@ fn tau_sign(rotation: u32) -> f64 {
 }
 
 impl PairCopula {
-    pub fn new(
-        family: &'static Family,
-        parameter: f64,
-        df: Option<f64>,
-        rotation: u32,
-    ) -> Result<Self> {
+    pub fn new(family: &'static Family, parameters: &[f64], rotation: u32) -> Result<Self> {
         family.check_rotation(rotation)?;
-        if !(family.admits)(parameter) {
-            return Err(family.refuse("parameter", family.range, format!("{parameter:?}")));
+        if !(family.admits)(parameters) {
+            let shown = match parameters {
+                [one] => format!("{one:?}"),
+                _ if parameters.len() > 4 => format!("{} numbers", parameters.len()),
+                _ => format!("{parameters:?}"),
+            };
+            return Err(family.refuse("parameter", family.range, shown));
         }
-        let allowed = "a number from 1 to 50";
-        match (family.estimate_df, df) {
-            (None, Some(df)) => return Err(family.refuse("df", "left out", df)),
-            (Some(_), None) => return Err(family.refuse("df", allowed, "none")),
-            (_, Some(df)) if !DF_RANGE.contains(&df) => {
-                return Err(family.refuse("df", allowed, df));
-            }
-            _ => {}
-        }
-        Ok(Self { family, parameter, df, rotation, kernel: (family.kernel)(parameter, df) })
+        let shape =
+            |p: &[f64]| Arc::new(Shape { parameters: p.into(), kernel: (family.kernel)(p) });
+        let exchanged = family.exchanged.map(|exchange| shape(&exchange(parameters)));
+        Ok(Self { family, rotation, shape: shape(parameters), exchanged })
     }
 
     pub fn product() -> Self {
-        static KERNEL: LazyLock<Arc<dyn Kernel>> =
-            LazyLock::new(|| (families::product::FAMILY.kernel)(0.0, None));
-        let family = &families::product::FAMILY;
-        Self { family, parameter: 0.0, df: None, rotation: 0, kernel: KERNEL.clone() }
+        static PRODUCT: LazyLock<PairCopula> = LazyLock::new(|| {
+            PairCopula::new(&families::product::FAMILY, &[0.0], 0).expect("0 is its parameter")
+        });
+        PRODUCT.clone()
     }
 
-    /// The family's name, the parameter, the degrees of freedom and the rotation.
-    pub fn fields(&self) -> (&'static str, f64, Option<f64>, u32) {
-        (self.family.name, self.parameter, self.df, self.rotation)
+    pub fn parameters(&self) -> &[f64] {
+        &self.shape.parameters
+    }
+
+    /// The family's name, the parameters and the rotation.
+    pub fn fields(&self) -> (&'static str, Vec<f64>, u32) {
+        (self.family.name, self.parameters().to_vec(), self.rotation)
     }
 
     pub fn is_product(&self) -> bool {
         std::ptr::eq(self.family, &families::product::FAMILY)
     }
 
+    /// A family that has no axes to search states its count as its first parameter.
     pub fn parameter_count(&self) -> usize {
-        usize::from(!self.is_product()) + usize::from(self.df.is_some())
+        match self.family.axes.len() {
+            0 => self.parameters()[0].round() as usize,
+            count => count,
+        }
     }
 
     pub fn tau(&self) -> f64 {
-        (self.family.tau)(self.parameter) * tau_sign(self.rotation)
+        (self.family.tau)(self.parameters()) * tau_sign(self.rotation)
+    }
+
+    /// The coefficients of lower and upper tail dependence.
+    pub fn tails(&self) -> [f64; 2] {
+        let [lower, upper] = (self.family.tails)(self.parameters());
+        match self.rotation {
+            0 => [lower, upper],
+            180 => [upper, lower],
+            _ => [0.0; 2],
+        }
     }
 
     /// The copula of (V, U).
     pub fn swapped(&self) -> Self {
-        Self { rotation: (360 - self.rotation) % 360, ..self.clone() }
+        let mut swapped = Self { rotation: (360 - self.rotation) % 360, ..self.clone() };
+        if let Some(exchanged) = &mut swapped.exchanged {
+            std::mem::swap(exchanged, &mut swapped.shape);
+        }
+        swapped
+    }
+
+    /// [`Self::evaluate`] into a new column.
+    pub fn apply(&self, function: Function, u: &[f64], v: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; u.len()];
+        self.evaluate(function, u, v, &mut out);
+        out
     }
 
     /// Evaluates on columns in [0, 1] that are as long as `out`.
     pub fn evaluate(&self, function: Function, u: &[f64], v: &[f64], out: &mut [f64]) {
         let flip = (matches!(self.rotation, 90 | 180), self.rotation >= 180);
-        self.kernel.evaluate(function, flip, u, v, out);
+        self.shape.kernel.evaluate(function, flip, u, v, out);
     }
 }

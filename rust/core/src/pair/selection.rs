@@ -35,16 +35,8 @@ pub struct Sample<'a> {
 impl Selection {
     /// Each candidate is a family with one rotation, or with all that it has.
     pub fn new(names: &[(String, Option<u32>)], alpha: f64, criterion: Criterion) -> Result<Self> {
-        let mut candidates = Vec::new();
-        for (name, rotation) in names {
-            let family = families::named(name)?;
-            family.check_rotation(rotation.unwrap_or(0))?;
-            let all = [0, 90, 180, 270].into_iter().filter(|&r| family.check_rotation(r).is_ok());
-            // The test alone decides on the product.
-            if family.max_tau > 0.0 {
-                candidates.extend(all.filter(|&r| rotation.unwrap_or(r) == r).map(|r| (family, r)));
-            }
-        }
+        let candidates = families::candidates(names)?;
+        candidates.iter().try_for_each(|(family, _)| family.tau_inverse().map(drop))?;
         Ok(Self { candidates, alpha, criterion, swap_rotated: false })
     }
 
@@ -74,11 +66,11 @@ impl Selection {
         };
         let mut candidates = Vec::with_capacity(self.candidates.len());
         for &(family, rotation) in &self.candidates {
-            let parameter = (family.from_tau)(
+            let parameter = family.tau_inverse()?(
                 super::tau_sign(rotation) * tau.clamp(-family.max_tau, family.max_tau),
             );
             // A rotation that cannot give τ its sign drops out.
-            if (family.admits)(parameter) {
+            if family.admits_first(parameter) {
                 candidates.push(Candidate { family, parameter, rotation, df: None });
             }
         }
@@ -90,7 +82,8 @@ impl Selection {
             if let (None, Some(estimate)) = (df, family.estimate_df) {
                 df = Some(estimate(parameter, x.column.uniform(), y.column.uniform(), watch)?);
             }
-            fitted.push(PairCopula::new(family, parameter, df, rotation)?);
+            let parameters = &[parameter, df.unwrap_or(0.0)][..1 + usize::from(df.is_some())];
+            fitted.push(PairCopula::new(family, parameters, rotation)?);
         }
         if fitted.len() > 1 && self.criterion == Criterion::Aic {
             let halves = watch.map(fitted.iter(), 20 * x.column.values().len(), |copula| {

@@ -13,11 +13,11 @@ use crate::parallel::Watch;
 use crate::table;
 
 /// Rows per block: enough to amortise each call, few enough to stay in cache.
-const BLOCK: usize = 512;
+pub(super) const BLOCK: usize = 512;
 
 /// The conditional observations of one block, by tree and slot. Each is dropped at its last use.
 #[derive(Clone)]
-struct Store(Vec<Vec<(u32, Option<Arc<Column>>)>>);
+pub(super) struct Store(Vec<Vec<(u32, Option<Arc<Column>>)>>);
 
 impl Store {
     /// Counts the reads of each slot by variables later than its own.
@@ -98,14 +98,14 @@ impl Vine {
         })
     }
 
-    fn store_for(&self, input: &[f64], rows: usize) -> Result<Store> {
+    pub(super) fn store_for(&self, input: &[f64], rows: usize) -> Result<Store> {
         if input.len() != rows * self.dim() {
             return Err(Error::Shape(format!("the data must have {} columns", self.dim())));
         }
         Ok(Store::new(self))
     }
 
-    fn cost_per_row(&self) -> usize {
+    pub(super) fn cost_per_row(&self) -> usize {
         let edges = self.trees.iter().flatten().filter(|edge| !edge.copula.is_product());
         10 * edges.count() + 3 * self.dim()
     }
@@ -117,7 +117,7 @@ impl Vine {
     }
 
     /// From F(x) to F(x | all earlier variables), adding the edges' log-densities to `total`.
-    fn forward(
+    pub(super) fn forward(
         &self,
         step: &Step,
         mut own: Arc<Column>,
@@ -143,7 +143,12 @@ impl Vine {
     }
 
     /// From F(x | all earlier variables) to F(x).
-    fn backward(&self, step: &Step, mut own: Arc<Column>, store: &mut Store) -> Arc<Column> {
+    pub(super) fn backward(
+        &self,
+        step: &Step,
+        mut own: Arc<Column>,
+        store: &mut Store,
+    ) -> Arc<Column> {
         for (level, &(edge, side)) in step.edges.iter().enumerate().rev() {
             let copula = self.facing(level, (edge, side));
             let other = store.take(level, self.links[level][edge][1 - side]);

@@ -6,13 +6,19 @@
 //! conditioned on is its *context*. The proximity condition says just this: an edge joins two
 //! slots with the same context. No conditioning set is ever stored.
 
+mod boxes;
+mod conditional;
 mod evaluate;
 mod fit;
 mod layout;
 mod order;
+mod select;
+mod skeleton;
 mod spanning;
 
+pub use conditional::Table;
 pub use fit::Fitter;
+pub use select::Selector;
 pub use spanning::Structure;
 pub(crate) use spanning::maximum_spanning_tree;
 

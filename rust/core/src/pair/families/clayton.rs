@@ -3,23 +3,31 @@
 use std::sync::Arc;
 
 use crate::math::lanes::{Simd, V};
-use crate::pair::family::Family;
+use crate::pair::family::{Axis, Family};
 use crate::pair::formulas::{Formulas, Probability, Unit};
 
 pub static FAMILY: Family = Family {
     name: "clayton",
     rotates: true,
     range: "above 0 and at most 10000 (use rotation=90 or 270 for negative dependence)",
-    admits: |theta| theta > 0.0 && theta <= 1e4,
-    tau: |theta| theta / (theta + 2.0),
-    from_tau: |tau| 2.0 * tau / (1.0 - tau),
+    admits: |p| matches!(*p, [theta] if theta > 0.0 && theta <= 1e4),
+    tau: |p| p[0] / (p[0] + 2.0),
+    tails: |p| [0.5f64.powf(1.0 / p[0]), 0.0],
+    from_tau: Some(from_tau),
     max_tau: super::ARCHIMEDEAN_MAX_TAU,
     estimate_df: None,
-    kernel: |theta, _| {
-        let theta = theta.max(super::NEGLIGIBLE_THETA);
+    exchanged: None,
+    axes: &[Axis::log_1p(1e-6, 28.0)],
+    starts: |tau| vec![vec![from_tau(0.85 * tau)]],
+    kernel: |p| {
+        let theta = p[0].max(super::NEGLIGIBLE_THETA);
         Arc::new(Clayton { theta, log_1p_theta: theta.ln_1p() })
     },
 };
+
+fn from_tau(tau: f64) -> f64 {
+    2.0 * tau / (1.0 - tau)
+}
 
 struct Clayton {
     theta: f64,

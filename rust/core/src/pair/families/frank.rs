@@ -4,19 +4,29 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use crate::math::lanes::{Simd, V};
-use crate::pair::family::Family;
+use crate::pair::family::{Axis, Family};
 use crate::pair::formulas::{Formulas, Probability, Unit};
 
 pub static FAMILY: Family = Family {
     name: "frank",
     rotates: false,
     range: "from -10000 to 10000",
-    admits: |theta| theta.abs() <= 1e4,
-    tau: |theta| tau(theta.abs()).copysign(theta),
-    from_tau: |tau| from_tau(tau.abs()).copysign(tau),
+    admits: |p| matches!(p, [-1e4..=1e4]),
+    tau: |p| tau(p[0].abs()).copysign(p[0]),
+    tails: |_| [0.0; 2],
+    from_tau: Some(|tau| from_tau(tau.abs()).copysign(tau)),
     max_tau: super::ARCHIMEDEAN_MAX_TAU,
     estimate_df: None,
-    kernel: |signed, _| {
+    exchanged: None,
+    axes: &[Axis {
+        low: -35.0,
+        high: 35.0,
+        to_scale: |theta| (theta / 6.0).asinh(),
+        from_scale: |x| 6.0 * x.sinh(),
+    }],
+    starts: |tau| vec![vec![from_tau(tau.abs()).copysign(tau)]],
+    kernel: |p| {
+        let signed = p[0];
         let theta = signed.abs().max(super::NEGLIGIBLE_THETA);
         Arc::new(Frank { theta, negative: signed < 0.0, total: -(-theta).exp_m1() })
     },

@@ -5,20 +5,28 @@
 use std::sync::Arc;
 
 use crate::math::lanes::{Simd, V};
-use crate::pair::family::Family;
+use crate::pair::family::{Axis, Family};
 use crate::pair::formulas::{Formulas, Probability, Unit};
 
 pub static FAMILY: Family = Family {
     name: "gumbel",
     rotates: true,
     range: "from 1 to 10000 (use rotation=90 or 270 for negative dependence)",
-    admits: |theta| (1.0..=1e4).contains(&theta),
-    tau: |theta| 1.0 - 1.0 / theta,
-    from_tau: |tau| 1.0 / (1.0 - tau),
+    admits: |p| matches!(p, [1.0..=1e4]),
+    tau: |p| 1.0 - 1.0 / p[0],
+    tails: |p| [0.0, upper_tail(p[0])],
+    from_tau: Some(|tau| 1.0 / (1.0 - tau)),
     max_tau: super::ARCHIMEDEAN_MAX_TAU,
     estimate_df: None,
-    kernel: |theta, _| Arc::new(Gumbel { theta }),
+    exchanged: None,
+    axes: &[Axis::log(1.0, 50.0)],
+    starts: |tau| vec![vec![1.0 / (1.0 - tau)]],
+    kernel: |p| Arc::new(Gumbel { theta: p[0] }),
 };
+
+pub fn upper_tail(theta: f64) -> f64 {
+    2.0 - 2f64.powf(1.0 / theta)
+}
 
 struct Gumbel {
     theta: f64,

@@ -4,20 +4,27 @@ use std::sync::Arc;
 
 use super::elliptical;
 use crate::math::lanes::{Simd, V};
-use crate::pair::family::Family;
+use crate::pair::family::{Axis, Family};
 use crate::pair::formulas::{Formulas, Probability, Unit};
 
 pub static FAMILY: Family = Family {
     name: "normal",
     rotates: false,
     range: elliptical::RANGE,
-    admits: |rho| rho.abs() < 1.0,
-    tau: elliptical::tau,
-    from_tau: elliptical::from_tau,
+    admits: |p| matches!(p, [rho] if rho.abs() < 1.0),
+    tau: |p| elliptical::tau(p[0]),
+    tails: |_| [0.0; 2],
+    from_tau: Some(elliptical::from_tau),
     max_tau: elliptical::MAX_TAU,
     estimate_df: None,
-    kernel: |rho, _| Arc::new(Normal::new(rho)),
+    exchanged: None,
+    axes: &[CORRELATION],
+    starts: |tau| vec![vec![elliptical::from_tau(tau)]],
+    kernel: |p| Arc::new(Normal::new(p[0])),
 };
+
+pub const CORRELATION: Axis =
+    Axis { low: -0.999_999, high: 0.999_999, to_scale: f64::atanh, from_scale: f64::tanh };
 
 /// In normal scores, x = ρ y + sd · e with a standard normal e.
 #[derive(Clone, Copy)]

@@ -10,12 +10,16 @@ pub static FAMILY: Family = Family {
     name: "product",
     rotates: false,
     range: "0 or left out",
-    admits: |parameter| parameter == 0.0,
+    admits: |p| p == [0.0],
     tau: |_| 0.0,
-    from_tau: |tau| tau,
+    tails: |_| [0.0; 2],
+    from_tau: Some(|tau| tau),
     max_tau: 0.0,
     estimate_df: None,
-    kernel: |_, _| Arc::new(Product),
+    exchanged: None,
+    axes: &[],
+    starts: |_| Vec::new(),
+    kernel: |_| Arc::new(Product),
 };
 
 struct Product;

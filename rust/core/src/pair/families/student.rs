@@ -7,18 +7,29 @@ use std::sync::Arc;
 use super::elliptical;
 use crate::error::Result;
 use crate::math::dispatch::dispatched;
-use crate::math::lanes::{Simd, V, map_lanes};
+use crate::math::lanes::{Simd, V, map_lanes, scalar};
 use crate::math::maximize::maximize;
 use crate::math::student::StudentT;
-use crate::pair::family::Family;
+use crate::pair::family::{Axis, Family};
 use crate::pair::formulas::{Formulas, Probability, Unit};
 use crate::parallel::Watch;
 
 pub static FAMILY: Family = Family {
     name: "student",
     estimate_df: Some(estimate_df),
-    kernel: |rho, df| {
-        let df = df.unwrap_or(MAX_FITTED_DF);
+    range: "a correlation strictly between -1 and 1, with df from 1 to 50",
+    admits: |p| matches!(p, [rho, 1.0..=50.0] if rho.abs() < 1.0),
+    tails: |p| {
+        let xi = -((1.0 - p[0]) / (1.0 + p[0])).sqrt();
+        [2.0 * scalar(xi, |xi| StudentT::new(p[1] + 1.0).cdf(xi)); 2]
+    },
+    axes: &[
+        super::normal::CORRELATION,
+        Axis { low: 2.0, high: 50.0, to_scale: |df| -2.0 / df, from_scale: |x| -2.0 / x },
+    ],
+    starts: |tau| vec![vec![elliptical::from_tau(tau), 8.0]],
+    kernel: |p| {
+        let (rho, df) = (p[0], p[1]);
         Arc::new(Student { density: Density::new(rho, df), conditional: StudentT::new(df + 1.0) })
     },
     ..super::normal::FAMILY

@@ -60,7 +60,7 @@ proptest! {
         let rotation = if family.rotates { 90 * turns } else { 0 };
         let parameter = family.parameter_for(if turns % 2 == 0 { tau } else { -tau }, rotation);
         let parameter = parameter.unwrap();
-        let copula = PairCopula::new(family, parameter, None, rotation).unwrap();
+        let copula = PairCopula::new(family, &[parameter], rotation).unwrap();
         let exact = (on(&copula, Function::Cdf, &u[..1], &u[1..])[0] - f64::from(count)).abs();
         let (candidate, watch) = (Candidate { family, parameter, rotation, df: None }, Watch::new(&|| false));
         let sums = (name == "normal").then(|| Elliptical::new(&points, parameter, &watch).unwrap());
@@ -77,9 +77,9 @@ proptest! {
         let y = partner(x, e, near, rho);
         let (to, (points, u)) = (f64::min(from + width, 0.35), one_point(x, y, false, count));
         let df = 1.0 / (from + share * (to - from));
-        let copula = PairCopula::new(&student::FAMILY, rho, Some(df), 0).unwrap();
+        let copula = PairCopula::new(&student::FAMILY, &[rho, df], 0).unwrap();
         let exact = (on(&copula, Function::Cdf, &u[..1], &u[1..])[0] - f64::from(count)).abs();
-        let normal = PairCopula::new(named("normal").unwrap(), rho, None, 0).unwrap();
+        let normal = PairCopula::new(named("normal").unwrap(), &[rho], 0).unwrap();
         let lead = exact - (on(&normal, Function::Cdf, &u[..1], &u[1..])[0] - f64::from(count)).abs();
         let sums = Elliptical::new(&points, rho, &Watch::new(&|| false)).unwrap();
         for (span, value) in sums.spans([from, to]).into_iter().zip([exact, lead]) {
@@ -99,7 +99,7 @@ proptest! {
         rows in prop::collection::vec((0.0..1.0, 0.0..1.0), 10..400),
     ) {
         let (p, v): (Vec<f64>, Vec<f64>) = rows.into_iter().unzip();
-        let source = PairCopula::new(&student::FAMILY, rho, Some(df), 0).unwrap();
+        let source = PairCopula::new(&student::FAMILY, &[rho, df], 0).unwrap();
         let (u, watch) = (on(&source, Function::HInverse, &p, &v), Watch::new(&|| false));
         let found = student::estimate_df(rho * misfit, &u, &v, &watch).unwrap();
         let (counts, [u, v]) = (vec![0; u.len()], [u, v].map(|values| Column::new(values, false)));
