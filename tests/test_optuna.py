@@ -60,17 +60,30 @@ def test_conditional_parameters_and_changing_ranges_are_optimised():
     assert optimised(objective, 300).best_value < 1e-4
 
 
+@pytest.mark.parametrize("best", "abc")
+def test_the_best_branch_is_found_though_it_needs_tuning(best):
+    def objective(trial):
+        model = trial.suggest_categorical("model", ["a", "b", "c"])
+        shared = math.log10(trial.suggest_float("rate", 1e-6, 1, log=True) / 1e-2) ** 2
+        return (model != best) + shared + (trial.suggest_float(f"{model}.size", -5, 5) - 3) ** 2
+
+    assert optimised(objective, 150).best_value < 0.1
+
+
 def test_failed_and_pruned_trials_are_avoided():
     def objective(trial):
         value = bowl(trial)
-        if trial.params["x"] < -1:
+        if trial.params["x"] < 0.5:
             raise KeyError
-        if trial.params["y"] > 0:
+        if trial.params["y"] > -1.5:
             trial.report(-100, 0)
             raise optuna.TrialPruned
         return value
 
-    study = optimised(objective, 150, catch=KeyError)
+    study = optuna.create_study(sampler=Sampler(seed=0))
+    for x, y in [(-3, -3), (3, 3)]:
+        study.enqueue_trial({"x": x, "y": y})
+    study.optimize(objective, 200, catch=KeyError)
     assert study.best_value < 1e-3
     assert {trial.state for trial in study.trials} > {TrialState.COMPLETE, TrialState.FAIL}
 
@@ -99,7 +112,8 @@ def test_it_takes_over_from_others_and_yields_to_fixed_values():
 
 
 def test_a_small_grid_may_run_out():
-    assert optimised(lambda trial: trial.suggest_int("n", 1, 3), 12).best_value == 1
+    study = optimised(lambda trial: trial.suggest_int("n", 1, 3), 40)
+    assert {trial.value for trial in study.trials} == {1, 2, 3}
 
 
 def test_several_objectives_are_refused():

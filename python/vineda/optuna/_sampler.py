@@ -13,6 +13,7 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from vineda._support import checks
+from vineda.optuna._branches import SIDE_PERIOD, ranked, side_trial
 from vineda.optuna._search import Search
 from vineda.optuna._space import Space, to_param, to_value, widened
 
@@ -22,8 +23,8 @@ STATE_KEY = "vineda:search"
 class Sampler(BaseSampler):
     """vineda's default optimiser, for studies with one objective.
 
-    One search covers every parameter that any trial has had, so conditional ones are optimised
-    too. Failed and pruned trials rank last.
+    It searches the parameters of the best trial. If some are conditional, every third trial tunes
+    another branch. Failed and pruned trials rank last.
 
     Parameters
     ----------
@@ -49,6 +50,10 @@ class Sampler(BaseSampler):
         # The search as it was last stored or read, and the stamp by which to know that state.
         self._stamp: str | None = None
         self._search: Search | None = None
+        # The parameters of the finished trials that it has seen in this study.
+        self._study: object = None
+        self._space: Space = {}
+        self._seen: set[int] = set()
         self._given: dict[int, dict[str, Any]] = {}
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Space:
@@ -56,31 +61,38 @@ class Sampler(BaseSampler):
         if len(study.directions) > 1:
             raise ValueError("vineda's Sampler takes one objective; use NSGAIISampler for several")
         with self._lock:
-            search, trials = self._current(study), _trials(study)
-            if search is None:
-                return widened({}, (t for t in trials if t.state.is_finished()))
-            return widened(search.space, search.news(trials))
+            if self._study != (key := (study._storage, study._study_id)):
+                self._study, self._space, self._seen = key, {}, set()
+            new = [
+                t for t in _trials(study) if t.number not in self._seen and t.state.is_finished()
+            ]
+            self._seen.update(t.number for t in new)
+            self._space = widened(self._space, new)
+            return dict(self._space)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: Space
     ) -> dict[str, Any]:
-        """Tell the optimiser what has finished, ask it for a point, and store it."""
+        """Return a side trial's parameters, or those that the optimiser asks for."""
         if not search_space:
             return {}
         sense = "max" if study.direction == StudyDirection.MAXIMIZE else "min"
         with self._lock:
-            search, trials = self._current(study), _trials(study)
-            self._stamp = None  # Until it is stored, the search is not the study's.
-            wanted = search_space, sense, self._noisy
-            if search is None or (search.space, search.sense, search.noisy) != wanted:
-                search = Search.begin(*wanted, self._seed(trial, ""))
-            search.catch_up(trials)
-            params = self._given[trial._trial_id] = search.ask(trial.number)
-            stamp = uuid.uuid4().hex
-            study._storage.set_study_system_attr(
-                study._study_id, STATE_KEY, f"{stamp} {search.dumps()}"
-            )
-            self._stamp, self._search = stamp, search
+            trials = _trials(study)
+            ranking, params = ranked(trials, sense), None
+            if ranking and trial.number % SIDE_PERIOD == SIDE_PERIOD - 1:
+                rng = np.random.default_rng(self._seed(trial, ""))
+                params = side_trial(search_space, trials, ranking, rng)
+            if params is None:
+                names = ranking[0].params if ranking else ()
+                branch = {name: of for name, of in search_space.items() if name in names}
+                params = self._asked(study, trial, branch or search_space, sense)
+            # If the point leads into another branch, that gets its best values so far.
+            for name in search_space.keys() - params.keys() if params else ():
+                if known := next((t.params for t in ranking if name in t.params), None):
+                    params[name] = known[name]
+            params = {name: params[name] for name in search_space if name in params}
+            self._given[trial._trial_id] = params
         return params
 
     def sample_independent(
@@ -103,6 +115,20 @@ class Sampler(BaseSampler):
         """Forget the trial's point."""
         self._given.pop(trial._trial_id, None)
 
+    def _asked(self, study: Study, trial: FrozenTrial, space: Space, sense: str) -> dict[str, Any]:
+        """Tell the optimiser what has finished, ask it for a point, and store it."""
+        search, wanted = self._current(study), (space, sense, self._noisy)
+        self._stamp = None  # Until it is stored, the search is not the study's.
+        if search is None or (search.space, search.sense, search.noisy) != wanted:
+            search = Search.begin(*wanted, self._seed(trial, ""))
+        search.catch_up(_trials(study))
+        params, stamp = search.ask(trial.number), uuid.uuid4().hex
+        study._storage.set_study_system_attr(
+            study._study_id, STATE_KEY, f"{stamp} {search.dumps()}"
+        )
+        self._stamp, self._search = stamp, search
+        return params
+
     def _seed(self, trial: FrozenTrial, name: str) -> np.random.SeedSequence:
         """Trials differ in their numbers, so workers may share a seed."""
         key = trial.number, zlib.crc32(name.encode(errors="replace"))
@@ -116,7 +142,7 @@ class Sampler(BaseSampler):
         return self._search
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_lock": None, "_stamp": None, "_search": None}
+        return {**vars(self), "_lock": None, "_stamp": None, "_search": None, "_study": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())

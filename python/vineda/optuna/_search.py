@@ -14,11 +14,13 @@ from optuna.trial import FrozenTrial, TrialState
 
 from vineda._optimize.methods import METHODS
 from vineda._optimize.optimizer import Optimizer
+from vineda._optimize.result import History
 from vineda._storage.recipe import differences, recipe
 from vineda.optuna._space import Space, to_param, to_value, variable
 
 # Optuna decides when a study ends, so the optimiser must never think that it is done.
 ENDLESS = 2**62
+RECIPE = recipe(METHODS["auto"])
 
 
 @dataclass
@@ -38,17 +40,14 @@ class Search:
         optimizer = Optimizer(bounds, seed=seed, sense=sense, noisy=noisy, max_evals=ENDLESS)
         return cls(space, sense, noisy, optimizer)
 
-    def news(self, trials: Sequence[FrozenTrial]) -> list[FrozenTrial]:
-        """The trials that have finished since the last `catch_up`."""
-        numbers = [*(n for n in self.running if n < self.unseen), *range(self.unseen, len(trials))]
-        return [trials[n] for n in numbers if n < len(trials) and trials[n].state.is_finished()]
-
     def catch_up(self, trials: Sequence[FrozenTrial]) -> None:
-        finished, points, values = self.news(trials), [], []
+        """Tell the optimiser the trials that have finished since the last call."""
+        points, values = [], []
         for number in range(self.unseen, len(trials)):
             self.running.setdefault(number, None)
         self.unseen = max(self.unseen, len(trials))
-        for trial in finished:
+        known = [trials[number] for number in self.running if number < len(trials)]
+        for trial in [trial for trial in known if trial.state.is_finished()]:
             point = self.running.pop(trial.number)
             # A pruned trial's last value is not comparable with a full one's, so it ranks last.
             is_complete = trial.state == TrialState.COMPLETE
@@ -59,6 +58,8 @@ class Search:
                 values.append(trial.values[0] if is_complete else math.nan)
         if points:
             self.optimizer.tell(points, values)
+            # The study has its own history, and this one would grow in every stored state.
+            self.optimizer._progress.history = History()
 
     def ask(self, number: int) -> dict[str, Any]:
         """A trial's parameters, or none if every point of a grid has been tried."""
@@ -83,7 +84,7 @@ class Search:
     def dumps(self) -> str:
         content = {
             "space": {name: distribution_to_json(of) for name, of in self.space.items()},
-            "settings": [self.sense, self.noisy, recipe(METHODS["auto"])],
+            "settings": [self.sense, self.noisy, RECIPE],
             "trials": [self.unseen, list(self.running.items())],
             "state": self.optimizer._state(),
         }
@@ -95,7 +96,7 @@ class Search:
         try:
             content = json.loads(zlib.decompress(base64.b64decode(text)))
             (sense, noisy, method), (unseen, running) = content["settings"], content["trials"]
-            if differences(method, METHODS["auto"]):
+            if differences(method, RECIPE):
                 return None
             space = {name: json_to_distribution(of) for name, of in content["space"].items()}
             search = cls.begin(space, sense, noisy, 0)
