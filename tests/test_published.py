@@ -56,20 +56,21 @@ def test_the_swap_exchanges_the_arguments_of_the_selected_copulas(kind):
     assert swapped == tuple(edge._replace(copula=edge.copula.swapped()) for edge in plain)
 
 
-def test_only_a_row_that_misses_is_judged_again(monkeypatch):
+def test_only_a_row_that_may_miss_by_chance_is_judged_again(monkeypatch):
     def quick(evals):
         problem = replace(ROWS[0].problem, target=1e9)
         changes = dict(algorithm=str(evals), evals_mean=evals, problem=problem)
         return replace(ROWS[0], method=vineda.UMDA(10), **changes)
 
-    rows = [quick(10.0), quick(20.0)]
+    rows = [quick(10.0), quick(20.0), replace(quick(30.0), successes=10)]
     monkeypatch.setattr(_published, "published_rows", lambda: rows)
     table, results = experiments.reproduce([1], workers=1)
     assert [(row["successes"], row["match"]) for row in table] == [
         ("30/30", "yes"),
         ("300/300", "no"),
+        ("30/30", "no"),
     ]
-    assert [row["runs"] for row in results.summary()] == [30, 300]
+    assert [row["runs"] for row in results.summary()] == [30, 300, 30]
     for options, expected in [({"rejudge": False}, "30/30"), ({"runs": 5}, "5/5")]:
         assert experiments.reproduce([1], workers=1, **options)[0][1]["successes"] == expected
 

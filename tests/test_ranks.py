@@ -48,6 +48,18 @@ def test_the_statistic_matches_its_definition(simd_level, pair):
     assert statistic == pytest.approx(brute_force_statistic(*pair), abs=1e-12)
 
 
+@pytest.mark.parametrize("rows", [79, 80, 1024, 1025])
+@pytest.mark.parametrize("outlier", [0.0, 1e4, 1e308, np.inf])
+def test_untied_ranks_at_the_sizes_where_the_method_changes(rng, rows, outlier):
+    x = rng.normal(size=rows)
+    y = x + rng.normal(size=rows)
+    x[:2] += outlier, -outlier
+    assert (vineda.pseudo_observations(x) == stats.rankdata(x) / (rows + 1)).all()
+    assert vineda.kendall_tau(x, y) == pytest.approx(stats.kendalltau(x, y).statistic, abs=1e-14)
+    statistic = vineda.independence_test(x, y).statistic
+    assert statistic == pytest.approx(brute_force_statistic(x, y), abs=1e-11)
+
+
 def test_the_statistic_matches_r():
     test = vineda.independence_test(range(12), [3, 1, 2, 7, 12, 4, 5, 11, 6, 10, 8, 9])
     assert test.statistic == pytest.approx(0.0681102109, abs=1e-10)

@@ -117,7 +117,7 @@ def study(
 @click.option(
     "--rejudge/--no-rejudge",
     default=True,
-    help="Continue a row that misses on 30 or more runs to 300; on by default.",
+    help="Continue a row that may have missed by chance to 300 runs; on by default.",
 )
 @study_options
 def reproduce(

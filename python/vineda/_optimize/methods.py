@@ -234,8 +234,8 @@ class CVEDA(_VineEDA):
 
     It takes the arguments of `GCEDA`, and ``families``, ``truncation``, ``max_trees``, ``order``
     and ``alpha`` as in `Vine.fit`. With ``swap_rotated=True``, each edge uses the copula that was
-    selected for it with its arguments exchanged, so 270° becomes 90°. The paper's tables need
-    this; see docs/reproduction.md.
+    selected for it with its arguments exchanged, so 270° becomes 90°. The paper's D-vine rows
+    need this; see docs/reproduction.md.
 
     Examples
     --------

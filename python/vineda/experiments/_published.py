@@ -51,10 +51,20 @@ def agrees(published: int, successes: int, runs: int, difference: float) -> bool
         return successes * PAPER_RUNS >= 26 * runs and abs(difference) <= 0.07
     if published == 0:
         return successes * PAPER_RUNS <= 3 * runs
+    return fisher_pvalue(published, successes, runs) >= 0.05
+
+
+def fisher_pvalue(published: int, successes: int, runs: int) -> float:
     from scipy.stats import fisher_exact
 
     counts = [[published, PAPER_RUNS - published], [successes, runs - successes]]
-    return bool(fisher_exact(np.array(counts)).pvalue >= 0.05)
+    return float(fisher_exact(np.array(counts)).pvalue)
+
+
+def may_miss_by_chance(row: PublishedRow, runs: list[Run]) -> bool:
+    successes = sum(run.success for run in runs)
+    misses = side_by_side(row, runs)["match"] == "no"
+    return misses and fisher_pvalue(row.successes, successes, len(runs)) >= 0.001
 
 
 def reproduce(
@@ -70,8 +80,8 @@ def reproduce(
 
     A 30/30 row matches if 26 of 30 runs succeed, with mean evaluations within 7%. A 0/30 row
     matches if at most 3 do. The others match unless Fisher's exact test rejects at 5%.
-    A row that misses on 30 or more runs is continued to 300, and judged on those by the same
-    shares. `published_rows` has each row's method and problem.
+    A row that misses on 30 or more runs is continued to 300 and judged on those, unless the test
+    rejects its successes at 0.1%. `published_rows` has each row's method and problem.
 
     Parameters
     ----------
@@ -103,7 +113,7 @@ def reproduce(
         first = study.complete(cells, runs)
         for row, cell, stored in zip(rows, cells, first._cells, strict=True):
             judged = list(first._runs(stored))
-            if continues and side_by_side(row, judged)["match"] == "no":
+            if continues and may_miss_by_chance(row, judged):
                 judged = list(study.complete([cell], SECOND_LOOK)._runs(stored))
             counts[stored.id] = len(judged)
             table.append(side_by_side(row, judged))
