@@ -7,18 +7,31 @@ from task import Task
 from vineda import parts
 
 AUTO = vineda.EDA(
-    model=parts.Memory(), selection=parts.Truncation(0.5), restarts=parts.Restarts(), stopping=()
+    model=parts.Memory(wary=True, full_up_to=200),
+    selection=parts.Truncation(0.5),
+    restarts=parts.Portfolio(),
+    stopping=(),
+    project=True,
+    skip_repeats=True,
+    detect_noise=True,
 )
-REFIT = replace(AUTO, population=60, selection=parts.Truncation(0.3))
+ALONE = replace(AUTO, restarts=parts.Restarts())
+REFIT = replace(ALONE, population=60, selection=parts.Truncation(0.3))
 
 VARIANTS: dict[str, str | vineda.EDA] = {
     "vineda": "auto",
+    "auto-1": "auto-1",
+    "no-descent": replace(AUTO, restarts=parts.Portfolio(descent=False)),
+    "no-climb": replace(AUTO, restarts=parts.Portfolio(climb=False)),
+    "no-redraw": replace(AUTO, restarts=parts.Portfolio(redraw=False)),
+    "no-local": replace(AUTO, restarts=parts.Portfolio(local=False)),
+    "no-growth": replace(AUTO, restarts=parts.Portfolio(growth=1)),
     "no-tree": replace(AUTO, model=parts.Memory(tree=False)),
-    "no-redraw": replace(AUTO, restarts=parts.Restarts(redraw=False)),
-    "no-local": replace(AUTO, restarts=parts.Restarts(local=False)),
-    "no-growth": replace(AUTO, restarts=parts.Restarts(growth=1)),
-    "no-restarts": replace(AUTO, restarts=None),
+    "eager-tree": replace(AUTO, model=parts.Memory()),
     "no-probe": replace(AUTO, probe_bounds=False),
+    "no-detection": replace(AUTO, detect_noise=False),
+    "model-alone": ALONE,
+    "tree-alone": replace(ALONE, model=parts.Memory(full_up_to=1)),
     "refit-normal": replace(REFIT, model=parts.Refit("normal", "normal")),
     "refit-vine": replace(REFIT, model=parts.Refit("normal", "r")),
     "refit-kernel-vine": replace(REFIT, model=parts.Refit("kernel", "r")),

@@ -1,13 +1,18 @@
 import functools
+import json
 import os
 import shutil
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import optimize
 
+import vineda
 from helpers import DATA, run_script
 from vineda import benchmarks, minimize
+from vineda._optimize.checkpoint import CHECKPOINT_FILE
 
 BOX = [(-5, 5)] * 3
 
@@ -104,6 +109,109 @@ def test_a_mended_objective_and_a_larger_budget_resume(tmp_path):
         minimize(lambda x: x @ x if x @ x > 0.01 else 1 / 0, max_evals=500, **options)
     resumed = minimize(lambda x: x @ x, max_evals=900, **options)
     assert outcome(resumed) == outcome(minimize(lambda x: x @ x, BOX, seed=0, max_evals=900))
+
+
+def test_values_decide_whether_it_is_the_same_problem(tmp_path):
+    settings = {"shift": 1.0, "radius": 2.0}
+
+    def fun(x):
+        return ((x - settings["shift"]) ** 2).sum()
+
+    ball = optimize.NonlinearConstraint(lambda x: x @ x / settings["radius"], 0, 1)
+    run = functools.partial(minimize, constraints=ball, seed=0, checkpoint=tmp_path / "run.json")
+    run(fun, BOX, max_evals=20)
+    assert run(lambda point: fun(point), np.array(BOX, float), max_evals=30).nfev == 30
+    for name, word in (("shift", "fun"), ("radius", "constraints")):
+        settings[name] += 1e-6
+        with pytest.raises(ValueError, match=f"{word}.*same_problem=True"):
+            run(fun, BOX, max_evals=40)
+    assert run(fun, BOX, max_evals=40, same_problem=True).nfev == 40
+
+
+def test_an_error_within_a_generation_loses_no_value(tmp_path):
+    def fun(x):
+        calls.append(x.tobytes())
+        return benchmarks.sphere(x) / (len(calls) != 130)
+
+    run = functools.partial(minimize, bounds=BOX, method=vineda.UMDA(50), seed=0, max_evals=200)
+    calls = []
+    with pytest.raises(RuntimeWarning):
+        run(fun, checkpoint=tmp_path / "run.json")
+    resumed = run(fun, checkpoint=tmp_path / "run.json", same_problem=True)
+    assert outcome(resumed) == outcome(run(benchmarks.sphere))
+    assert (len(calls), len(set(calls)), os.listdir(tmp_path)) == (201, 200, ["run.json"])
+
+
+PHASES = {
+    "mixed": dict(integrality=[1, 0, 1]),
+    "grid": dict(integrality=True),
+    "constrained": dict(
+        constraints=optimize.NonlinearConstraint(np.prod, 1, 2, keep_feasible=True)
+    ),
+    "noisy": dict(noisy=True),
+    "tree": dict(method=vineda.EDA(model=vineda.parts.Memory(full_up_to=1))),
+}
+
+
+def shifted(x):
+    return benchmarks.rastrigin(x - 1.2)
+
+
+@pytest.mark.parametrize("phase", PHASES)
+def test_every_phase_resumes_as_it_was(phase):
+    def make():
+        return vineda.Optimizer(BOX, seed=0, max_evals=700, **PHASES[phase])
+
+    broken = make()
+    while not broken.stop:
+        points = broken.ask()
+        state, broken = json.loads(json.dumps(broken._state())), make()
+        broken._restore(state)
+        broken.tell(points, shifted(points))
+    unbroken = minimize(shifted, BOX, seed=0, max_evals=700, vectorized=True, **PHASES[phase])
+    assert outcome(broken.result) == outcome(unbroken)
+
+
+@pytest.mark.parametrize("phase", PHASES)
+def test_version_2_still_resumes(phase, tmp_path):
+    path = shutil.copy(DATA / f"checkpoint_v2_{phase}.json", tmp_path)
+    run = functools.partial(minimize, shifted, BOX, seed=0, checkpoint=path, **PHASES[phase])
+    stored = run(max_generations=1)
+    resumed = run(max_generations=stored.nit + 25)
+    assert resumed.history[: stored.nit].tolist() == stored.history.tolist()
+    assert (stored.nfev > 100, resumed.nit) == (True, stored.nit + 25)
+
+
+def test_version_1_goes_on_with_its_own_recipe(tmp_path):
+    path = shutil.copy(DATA / "checkpoint_v1_auto.json", tmp_path)
+    run = functools.partial(minimize, benchmarks.sphere, BOX, seed=0)
+    run(max_generations=5, checkpoint=path)
+    resumed, unbroken = (
+        run(max_generations=9, checkpoint=path),
+        run(method="auto-1", max_generations=9),
+    )
+    assert (resumed.nfev, resumed.fun) == (unbroken.nfev, pytest.approx(unbroken.fun))
+
+
+@given(data=st.data())
+def test_a_damaged_state_loads_or_is_refused(data, tmp_path):
+    content = json.loads((DATA / "checkpoint_v2_mixed.json").read_text())["content"]
+    places, stack = [], [content]
+    while stack:
+        node = stack.pop()
+        for key in node if isinstance(node, dict) else range(len(node)):
+            places.append((node, key))
+            stack += [node[key]] * isinstance(node[key], dict | list)
+    node, key = places[data.draw(st.integers(0, len(places) - 1))]
+    node[key] = data.draw(
+        st.sampled_from([None, -1, 0, 10**30, 1e308, "", "x", [], {}, [[]], True])
+    )
+    CHECKPOINT_FILE.write(path := tmp_path / "run.json", content)
+    try:
+        result = minimize(shifted, BOX, seed=0, checkpoint=path, max_evals=330, **PHASES["mixed"])
+    except ValueError as error:
+        result = str(error)
+    assert "checkpoint" in result if isinstance(result, str) else result.stop
 
 
 @pytest.mark.parametrize("name", ["auto", "cveda"])

@@ -1,4 +1,4 @@
-"""What the parts of method="auto" are for. Effort is counted in evaluations, never in time."""
+"""What the parts of the default are for. Effort is counted in evaluations, never in time."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from scipy.optimize import NonlinearConstraint
 from scipy.stats import ortho_group
 
 import vineda
-from helpers import Recorded
+from helpers import DATA, Recorded
 from vineda import benchmarks, parts
 from vineda.experiments import Problem
 
@@ -20,14 +20,47 @@ def quadratic(hessian, optimum):
     return lambda x: np.einsum("ni,ij,nj->n", x - optimum, hessian, x - optimum)
 
 
-def solve(fun, dim, method="auto", seed=0, **options):
+def solve(fun, dim, method="auto-1", seed=0, **options):
     options = {"target": 1e-8, "vectorized": True, **options}
     return vineda.minimize(fun, [(-5, 5)] * dim, method=method, seed=seed, **options)
 
 
 def test_auto_is_a_choice_of_public_parts():
-    ours, built = (solve(benchmarks.rastrigin, 3, m, max_evals=3000) for m in ("auto", auto()))
-    assert np.array_equal(ours.history, built.history)
+    page = (DATA.parents[1] / "docs/choosing.md").read_text("utf-8")
+    exec(page.split("```python")[1].split("```")[0], names := {})
+    for pair in (("auto", names["auto"]), ("auto-1", auto())):
+        ours, built = (solve(benchmarks.rastrigin, 3, m, max_evals=1000) for m in pair)
+        assert np.array_equal(ours.history, built.history)
+
+
+def test_a_quadratic_takes_about_one_gradient_per_variable(rng):
+    rotation = ortho_group.rvs(12, random_state=rng)
+    fun = quadratic(rotation * np.logspace(0, 6, 12) @ rotation.T, 1.0)
+    assert solve(fun, 12, "auto", max_evals=3 * 12**2 + 100).success
+
+
+def test_the_model_is_there_in_every_phase():
+    def check(state):
+        assert np.isfinite(state.model.sample(2, seed=0)).all()
+
+    options = {"target": None, "max_evals": 1500, "callback": check}
+    assert solve(benchmarks.rastrigin, 3, "auto", **options).nit > 50
+    assert solve(benchmarks.rastrigin, 3, "auto", integrality=[1, 0, 0], **options).nit > 50
+
+
+def test_the_tree_alone_finds_shuffled_pairs(rng):
+    order, pair = rng.permutation(16), np.eye(2) + 1e6 * np.outer([0.6, 0.8], [0.6, 0.8])
+    fun = quadratic(np.kron(np.eye(8), pair)[np.ix_(order, order)], rng.uniform(-4, 4, 16))
+    result = solve(fun, 16, auto(model=parts.Memory(full_up_to=1)), max_evals=12_000)
+    strongest = np.argsort(abs(result.model.copula.correlation), axis=1)[:, -2]
+    assert result.success
+    assert np.array_equal(order[strongest] // 2, order // 2)
+
+
+def test_many_variables_on_their_bounds(rng):
+    optimum = rng.uniform(-8, 8, 250)
+    fun, inside = quadratic(np.diag(np.geomspace(1, 100, 250)), optimum), optimum.clip(-5, 5)
+    assert solve(fun, 250, "auto", target=fun(inside[None])[0] + 1e-6, max_evals=5000).success
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3, 4, 10, 40])
@@ -71,7 +104,7 @@ def test_redraws_solve_separable_ripples(rng):
         return benchmarks.rastrigin(x - optimum)
 
     plain = auto(restarts=parts.Restarts(redraw=False))
-    assert solve(ripples, 20, max_evals=30_000).success
+    assert solve(ripples, 20, "auto", max_evals=30_000).success
     assert not solve(ripples, 20, plain, max_evals=30_000).success
 
 
@@ -86,7 +119,7 @@ def test_growing_populations_solve_rotated_ripples(rng):
 
 
 def test_the_model_is_that_of_the_winning_search():
-    result = solve(benchmarks.rastrigin, 4, target=None, max_evals=20_000)
+    result = solve(benchmarks.rastrigin, 4, "auto", target=None, max_evals=20_000)
     assert np.allclose(result.model.margins.mean, result.x, atol=1e-3)
 
 
@@ -97,9 +130,10 @@ def test_a_distant_optimum_is_reached_without_bounds():
 
 
 @pytest.mark.parametrize("dim", [2, 4])
-def test_the_optimum_on_a_curved_equality(dim):
+@pytest.mark.parametrize("method", ["auto", "auto-1"])
+def test_the_optimum_on_a_curved_equality(dim, method):
     on_sphere = NonlinearConstraint(lambda x: x @ x, dim, dim)
-    result = solve(lambda x: x.sum(axis=1), dim, constraints=on_sphere, target=1e-6 - dim)
+    result = solve(lambda x: x.sum(axis=1), dim, method, constraints=on_sphere, target=1e-6 - dim)
     assert result.success
     assert result.x @ result.x == pytest.approx(dim, abs=1e-6)
 

@@ -2,6 +2,7 @@
 
 from vineda._optimize.parts.learning import Refit
 from vineda._optimize.parts.memory import Memory
+from vineda._optimize.parts.portfolio import Portfolio
 from vineda._optimize.parts.replacement import Complete, Elitist, RestrictedTournament
 from vineda._optimize.parts.restarts import Restarts
 from vineda._optimize.parts.seeding import uniform
@@ -16,6 +17,7 @@ __all__ = [
     "Elitist",
     "Memory",
     "Population",
+    "Portfolio",
     "Proposer",
     "Refit",
     "Restarts",

@@ -2,11 +2,9 @@
 
 import json
 import numbers
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +17,7 @@ from vineda._optimize.population import Tickets, Told
 from vineda._storage import codec
 from vineda._storage.agreement import still_agrees
 from vineda._storage.documents import Content, Format
-from vineda._storage.recipe import differences, recipe
+from vineda._storage.recipe import differences, recipe, without_own_names
 from vineda._support.checks import Array
 
 CHECKPOINT_FILE = Format("vineda-checkpoint", version=2, max_bytes=1 << 30)
@@ -101,7 +99,7 @@ class Checkpoint:
             if not still_agrees(stored, lambda: run.domain.constraints.values(where)):
                 raise self._refusal("constraints", can_insist=True)
         values = [witness[1] for witness in witnesses]
-        if not still_agrees(values, lambda: evaluate(points), bool(run.noise)):
+        if not still_agrees(values, lambda: evaluate(points), run.is_noisy):
             raise self._refusal("the values of fun with its args", can_insist=True)
 
     def _settings(self, method: EDA) -> Content:
@@ -160,7 +158,7 @@ class Checkpoint:
             return checkpoint_v1.changes(content["problem"], self.optimizer, method, self._seed)
         stored, current = content["settings"], self._settings(method)
         if self._is_same:
-            stored, current = _without_own_names(stored), _without_own_names(current)
+            stored, current = without_own_names(stored), without_own_names(current)
         return differences(stored, current)
 
     def _refusal(self, changed: str, can_insist: bool) -> ValueError:
@@ -171,7 +169,3 @@ class Checkpoint:
             f"checkpoint {self._path} is from another problem: it differs in {changed}. "
             f"{remedy}, or choose another path"
         )
-
-
-def _without_own_names(settings: Any) -> Any:
-    return json.loads(re.sub(r"the user's own [^\"]*", "own", json.dumps(settings)))

@@ -67,7 +67,7 @@ class Flight:
         """What was out when a checkpoint was saved goes first."""
         if not self._unsent:
             return self._optimizer._ask(n)
-        tickets = list(self._unsent)[: n or self._run.remaining]
+        tickets = sorted(self._unsent)[: n or self._run.remaining]
         return np.array(tickets), np.array([self._unsent.pop(ticket) for ticket in tickets])
 
     def _submit(self, tickets: Tickets, points: Array) -> None:
@@ -96,15 +96,14 @@ class Flight:
         return outcome
 
     def _evaluated(self, tickets: Tickets, points: Array) -> tuple[Told, Array]:
-        """An exception loses none of the values that came before it."""
+        """The tickets rise. An exception loses none of the values that came before it."""
         self._submit(tickets, points)
-        order = tickets.argsort()
         found: list[int] = []
         errors: dict[int, str] = {}
         values: list[float] = []
 
         def rows(found: Any) -> Any:
-            return order[tickets.searchsorted(found, sorter=order)]
+            return tickets.searchsorted(found)
 
         def booked() -> tuple[Told, Array]:
             if found == tickets.tolist():
@@ -127,8 +126,10 @@ class Flight:
 
     def _is_hopeless(self, tickets: Tickets, errors: dict[int, str]) -> bool:
         run = self._run
+        if not errors or run.nfail < run.nfev:
+            return False
         first = tickets[: max(FIRST_FAILURES - run.nfev, 1)]
-        is_long = bool(errors) and run.nfail == run.nfev and run.nfev + len(first) >= FIRST_FAILURES
+        is_long = run.nfev + len(first) >= FIRST_FAILURES
         return is_long and all(ticket in errors for ticket in first.tolist())
 
     def _book(self, tickets: Tickets, points: Array, values: Array, errors: dict[int, str]) -> Told:

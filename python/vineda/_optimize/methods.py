@@ -1,7 +1,7 @@
 """Algorithms as choices of parts."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass
+from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeAlias
 
@@ -10,6 +10,9 @@ from vineda._models.vine_fit import PAPER_FAMILIES, Families, Order
 from vineda._optimize.parts.categories import Categories
 from vineda._optimize.parts.learning import FitModel, Refit, Refitter
 from vineda._optimize.parts.memory import Memory
+from vineda._optimize.parts.noise.estimator import Estimator
+from vineda._optimize.parts.noise.watch import NoiseWatch
+from vineda._optimize.parts.portfolio import Portfolio
 from vineda._optimize.parts.replacement import Complete, Replacement
 from vineda._optimize.parts.restarts import Restarts
 from vineda._optimize.parts.seeding import Seeding, uniform
@@ -58,6 +61,8 @@ class EDA:
         Move each new point onto the linear constraints.
     skip_repeats : bool
         If all variables are discrete, evaluate no point twice.
+    detect_noise : bool
+        Evaluate a few points again, to see whether the objective is noisy.
 
     Examples
     --------
@@ -79,6 +84,7 @@ class EDA:
     stopping: Sequence[Stopping] = (Collapse(),)
     project: bool = False
     skip_repeats: bool = False
+    detect_noise: bool = False
 
     def __post_init__(self) -> None:
         if self.population is not None:
@@ -101,7 +107,7 @@ class EDA:
             raise TypeError(
                 f"restarts must be Restarts() or None; got {checks.brief(self.restarts)}"
             )
-        for name in ("probe_bounds", "project", "skip_repeats"):
+        for name in ("probe_bounds", "project", "skip_repeats", "detect_noise"):
             checks.flag(name, getattr(self, name))
 
     def _start(self, run: Run, noisy: bool | None) -> Proposer:
@@ -109,7 +115,11 @@ class EDA:
         task = Task(run, run.domain.space, self._size(run.domain.space.dim))
         if self._polytope(run.domain).is_empty:
             run.ending = "infeasible"
-        return self.restarts.start(task) if self.restarts else self._search(task)
+        if noisy:
+            return Estimator.begin(run, task.size, None)
+        proposer = self.restarts.start(task) if self.restarts else self._search(task)
+        is_watched = self.detect_noise and noisy is None
+        return NoiseWatch(run, task.size, proposer) if is_watched else proposer
 
     def _search(self, task: Task) -> Search:
         return Search.of(task, Categories.around(self._model, task))
@@ -260,7 +270,14 @@ class RVEDA(_VineEDA):
 
 _AUTO_1 = EDA(model=Memory(), selection=Truncation(0.5), restarts=Restarts(), stopping=())
 METHODS: dict[str, EDA] = {
-    "auto": _AUTO_1,
+    "auto": replace(
+        _AUTO_1,
+        model=Memory(wary=True, full_up_to=200),
+        restarts=Portfolio(),
+        project=True,
+        skip_repeats=True,
+        detect_noise=True,
+    ),
     "auto-1": _AUTO_1,
     "umda": UMDA(),
     "gceda": GCEDA(),

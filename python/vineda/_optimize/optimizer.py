@@ -13,7 +13,7 @@ from vineda._optimize.methods import EDA, read_method
 from vineda._optimize.named_model import named_model
 from vineda._optimize.parts.stopping import Limits
 from vineda._optimize.pending import Pending
-from vineda._optimize.population import Tickets, Told
+from vineda._optimize.population import FOREIGN, Tickets, Told
 from vineda._optimize.proposer import Proposer
 from vineda._optimize.result import History, Result
 from vineda._optimize.run import Run
@@ -138,7 +138,8 @@ class Optimizer:
                 f"values must hold {len(rows)} numbers, one per point; got shape {numbers.shape}"
             )
         if len(rows):
-            tickets, rows = self._progress.pending.take(rows, variables.coordinates(rows))
+            pending, scale = self._progress.pending, self._domain.scale
+            tickets, rows = pending.take(rows, variables.coordinates(rows), scale)
             self._advance(self._book(tickets, rows, numbers.ravel()))
 
     @property
@@ -162,7 +163,7 @@ class Optimizer:
             stop=self._stop,
             message=message,
             violation=run.answer.violations.item(0) if has_point else 0.0,
-            noisy=bool(run.noise),
+            noisy=run.is_noisy,
             standard_error=run.standard_error,
             population=variables.numbers(run.population.points).copy(),
             values=self._sign * run.population.values,
@@ -220,6 +221,9 @@ class Optimizer:
         told = screen.rank(tickets, points, self._sign * values)
         screen.note(told)
         run.nfev += len(values)
+        # Points that come back changed have lost their tickets, but they too show that time passes.
+        back = told.tickets.tolist()
+        run.returned = max(run.returned + back.count(FOREIGN), *back)
         return told
 
     def _advance(self, told: Told) -> None:

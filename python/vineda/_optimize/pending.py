@@ -10,6 +10,8 @@ from vineda._support.checks import Array
 
 # Beyond this many, besides the latest batch, the oldest count as lost.
 MOST_PENDING = 4096
+# A point this many scales from a pending one is that one, rounded on its way.
+ROUNDED, MOST_COMPARED = 1e-3, 10**7
 
 
 @saved
@@ -26,14 +28,29 @@ class Pending:
             waiting = self.points.setdefault(key.tobytes(), [])
             waiting[:] = [*waiting[-MOST_PENDING:], (ticket, row.tobytes())]
 
-    def take(self, numbers: Array, coordinates: Array) -> tuple[Tickets, Array]:
-        """Each point's ticket and the coordinates that were asked for, or else those given."""
+    def take(self, numbers: Array, coordinates: Array, scale: Array) -> tuple[Tickets, Array]:
+        """Each point's ticket, and its coordinates: those asked for, unless it has changed."""
         tickets, coordinates = np.full(len(numbers), FOREIGN), coordinates.copy()
         for k, key in enumerate(map(np.ndarray.tobytes, numbers + 0.0)):
-            if waiting := self.points.get(key):
-                # Of equal points the latest is of most use, and the others may be lost.
-                tickets[k], row = waiting.pop()
+            if key in self.points:
+                tickets[k], row = self._pop(key)
                 coordinates[k] = np.frombuffer(row)
-                if not waiting:
-                    del self.points[key]
+        changed = np.flatnonzero(tickets == FOREIGN)
+        if len(changed) and 0 < len(self.points) * len(changed) * len(scale) <= MOST_COMPARED:
+            keys = list(self.points)
+            rows = np.array([np.frombuffer(self.points[key][-1][1]) for key in keys])
+            for k in changed:
+                units = np.maximum(scale + abs(coordinates[k]) / 100, 1e-300)
+                gaps = (np.minimum(abs(rows - coordinates[k]), units) / units).max(axis=1)
+                # Of equally near points, too, the latest is of most use.
+                if gaps[j := len(gaps) - 1 - int(gaps[::-1].argmin())] <= ROUNDED:
+                    tickets[k] = self._pop(keys[j])[0]
+                    rows[j] = rows[j] if keys[j] in self.points else np.inf
         return tickets, coordinates
+
+    def _pop(self, key: bytes) -> tuple[int, bytes]:
+        """Of equal points the latest is of most use, and the others may be lost."""
+        latest = self.points[key].pop()
+        if not self.points[key]:
+            del self.points[key]
+        return latest

@@ -93,11 +93,11 @@ class Told(NamedTuple):
 
     def merged(self, other: "Told") -> "Told":
         pairs = zip((*self.population, *self[2:]), (*other.population, *other[2:]), strict=True)
-        points, values, violations, tickets, constraints = map(np.concatenate, pairs)
-        return Told.ranked(Population(points, values, violations), tickets, constraints)
+        columns: list[Any] = list(map(np.concatenate, pairs))
+        return Told.ranked(Population(*columns[:3]), *columns[3:])
 
     def since(self, ticket: int) -> "Told":
         """Without the points that were asked for before ``ticket``."""
-        if self.tickets.min() >= ticket:
+        if not np.count_nonzero(self.tickets < ticket):
             return self
         return self.take((self.tickets >= ticket) | (self.tickets == FOREIGN))

@@ -45,6 +45,9 @@ class Task:
     rival: Population | None = None
     max_evals: float = math.inf
     may_crawl: bool = True
+    # A local search will follow, so end at max_evals anyhow, or within this share of the first box.
+    is_brief: bool = False
+    tolerance: float = 0.0
 
 
 class Proposer(ABC):
@@ -93,6 +96,13 @@ class Proposer(ABC):
     def rank(self, population: Population) -> Population:
         """Return the population in the order in which the selection should see it."""
         return population
+
+    def centre(self) -> Array | None:
+        """Return the point to recommend under noise. By default it is the selection's mean."""
+        return None
+
+    def widen(self, factor: float) -> None:  # noqa: B027
+        """Spread the next points by ``factor`` more, since noise hides their differences."""
 
     def shape(self) -> Array | None:
         """Return what was learned, as the `Task.shape` of the next proposer."""

@@ -48,7 +48,9 @@ class Run:
     matches: int = 0
     has_converged: bool = False
     seeds: list[float] = field(default_factory=list)
-    # The objective's standard deviation. If it matters, an estimate stands in for the best point.
+    # The objective's standard deviation. While averaging, an estimate stands in for the best point.
+    is_noisy: bool = False
+    is_averaging: bool = False
     noise: float = 0.0
     estimate: Population | None = None
     standard_error: float = 0.0
@@ -81,7 +83,9 @@ class Run:
     @property
     def is_on_plateau(self) -> bool:
         value = self.answer.values.item(0)
-        return self.seeds.count(value) >= max(PLATEAU * len(self.seeds), 3)
+        return not self.is_averaging and self.seeds.count(value) >= max(
+            PLATEAU * len(self.seeds), 3
+        )
 
     def issue(self, count: int) -> Tickets:
         self.asked += count
@@ -119,7 +123,9 @@ class Run:
         (_, a_violation, a_value), (_, b_violation, b_value) = a.key(0), b.key(0)
         if a_violation or b_violation:
             return math.isclose(a_violation, b_violation, rel_tol=SAME)
-        return math.isclose(a_value, b_value, rel_tol=SAME, abs_tol=self.resolution)
+        return math.isclose(
+            a_value, b_value, rel_tol=SAME, abs_tol=self.resolution + 8 * self.noise
+        )
 
     def has_beaten(self, rival: Population) -> bool:
         return self.best is not rival and not self.are_same(rival, self.best)

@@ -16,6 +16,8 @@ from vineda._support.checks import Array
 # The record of a grid starts again when it has this many points.
 MOST_SEEN = 1 << 16
 MOST_OUT = 4096
+# A point seems lost once as many results are back as there were points out, or these many.
+LOST_AFTER = 64
 
 
 @saved
@@ -35,7 +37,7 @@ class Screen:
     @property
     def remembers(self) -> bool:
         run = self.run
-        return run.method.skip_repeats and not run.noise and run.domain.space.count < math.inf
+        return run.method.skip_repeats and not run.is_noisy and run.domain.space.count < math.inf
 
     @property
     def is_active(self) -> bool:
@@ -144,7 +146,7 @@ class Screen:
                 is_new[k] = True
             elif key in self._places:
                 seen[k] = self._places[key]
-            elif key not in self.out or run.nfev > self.out[key] + 2 * len(self.out) + 20:
+            elif key not in self.out or run.nfev > self.out[key] + min(len(self.out), LOST_AFTER):
                 is_new[k], self.out[key] = True, run.nfev
         if seen:
             rows, known = list(seen), self.rows[list(seen.values())]

@@ -75,18 +75,23 @@ class Search(Proposer):
     def batch(self, size: int) -> int:
         return len(self.queue) or self.task.size
 
+    def resume(self) -> None:
+        """After a pause, in which other searches had the tickets."""
+        self.since, self.out = self.task.run.asked, 0
+
     def _sample(self, n: int, rng: np.random.Generator) -> Array:
         task, run, space = self.task, self.task.run, self.task.space
         # A model may draw a generation better than it draws its points one by one.
-        count = n if 2 * n >= task.size else max(min(task.size, run.remaining), n)
+        size = max(task.size, self.population.size)
+        count = n if 2 * n >= task.size else max(min(size, run.remaining), n)
         points = None if run.is_blind else self.model.propose(count, rng)
         if points is None:
-            seeds = run.method.seeding(n, space.init_lower, space.init_upper, rng)
-            return run.method._repaired(drawn("seeding", seeds, n, space.dim), run.domain)
+            count = n if len(run.domain.x0) else count
+            seeds = run.method.seeding(count, space.init_lower, space.init_upper, rng)
+            return run.method._repaired(drawn("seeding", seeds, count, space.dim), run.domain)
         points = drawn("model", points, count, space.dim)
         if run.method.probe_bounds and space.is_bounded and self.population.size:
-            points = points.copy()
-            probe_bounds(points, self.population.points[0], space, self.model.reach, rng)
+            points = probe_bounds(points, self.population.points[0], space, self.model.reach, rng)
         return run.method._repaired(points, run.domain)
 
     def _generation(self, told: Told) -> Population | None:
@@ -126,8 +131,12 @@ class Search(Proposer):
     def _against(self, rival: Population) -> str | None:
         """Why a search that others will follow should make room."""
         run, watch = self.task.run, self.convergence
-        if self.nfev >= self.task.max_evals and not run.has_beaten(rival):
+        if self.nfev >= self.task.max_evals and (self.task.is_brief or not run.has_beaten(rival)):
             return "spent"
+        if self.task.tolerance and self.population.size:
+            half, limit = self.population.points[: self.population.size // 2], self.task.tolerance
+            if (abs(half - half[:1]) <= limit * self.task.space.width).all() and len(half) > 1:
+                return "narrow"
         rules = run.method._search_rules if self.population.size else ()
         if any(rule(run.status(self.population)) for rule in rules):
             return "collapsed"

@@ -60,7 +60,7 @@ def judged(run: Run, stop: str | None, sign: float) -> tuple[bool, str]:
         message += " Every value was NaN." if is_nan else f" The best value is {sign * value}."
     if has_point and violation:
         message += f" The best point is infeasible: it violates the constraints by {violation:.3g}."
-    if run.noise:
+    if run.is_noisy:
         message += f" The objective is noisy, with a standard deviation near {run.noise:.2g}"
         error = run.standard_error
         message += f": fun is a mean with a standard error of {error:.2g}." if run.estimate else "."

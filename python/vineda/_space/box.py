@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -98,6 +99,12 @@ class Space:
         else:
             points = points.copy()
         return self.with_whole(points, self.whole(points)) if len(self.discrete) else points
+
+    def holding(self, k: int, coordinate: float) -> "Space":
+        """The same space with one variable fixed."""
+        names, is_held = ("lower", "upper", "init_lower", "init_upper"), np.arange(self.dim) == k
+        ends: Any = {name: np.where(is_held, coordinate, getattr(self, name)) for name in names}
+        return replace(self, **ends, choices=self.choices[self.choices != k])
 
     def around(self, centre: Array, scale: float | Array) -> "Space":
         """The same limits, starting in a box of ``scale`` times the size."""

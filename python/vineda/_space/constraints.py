@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,10 +57,6 @@ class Constraints:
         return any(c.is_kept.any() for c in self.parts)
 
     @cached_property
-    def are_linear(self) -> bool:
-        return all(map(self._is_linear, self.parts))
-
-    @cached_property
     def limits(self) -> Limits:
         if not self.widths:
             self.values(self.probes[:1])
@@ -86,14 +83,16 @@ class Constraints:
         typical, near_one = gaps[:3].max(axis=0), np.median(gaps[3:], axis=0)
         scale = np.minimum(np.where(typical > 0, typical, 1.0), np.where(level, abs(level), 1.0))
         rounding = ROUNDING * np.maximum(abs(level), np.minimum(typical, near_one))
-        return is_equality * np.maximum(EQUALITY_TOLERANCE * np.minimum(scale, 1.0), rounding)
+        tolerance = np.maximum(EQUALITY_TOLERANCE * np.minimum(scale, 1.0), rounding)
+        return np.where(is_equality, tolerance, 0.0)
 
     def linear(self, kept_only: bool) -> tuple[Array, Array, Array]:
         """The matrix and the limits of the rows that are linear in the model's coordinates."""
         rows = [np.empty((0, self.variables.dim + 2))]
         for c in filter(self._is_linear, self.parts):
             matrix = np.eye(self.variables.dim) if c.matrix is None else c.matrix
-            low, high, is_kept = (np.broadcast_to(a, len(matrix)) for a in (*c[:2], c.is_kept))
+            low, high = (np.broadcast_to(end, len(matrix)) for end in c[:2])
+            is_kept = np.broadcast_to(c.is_kept, len(matrix))
             rows.append(np.column_stack([matrix, low, high])[is_kept | (not kept_only)])
         table = np.vstack(rows)
         return table[:, :-2], table[:, -2], table[:, -1]
@@ -105,20 +104,25 @@ class Constraints:
         if self.widths and widths != self.widths:
             raise ValueError("constraints must give the same number of values at every point")
         self.widths = widths
-        return np.hstack(blocks)
+        return np.concatenate(blocks, axis=1)
 
     def excess(self, values: Array) -> Array:
         """How far each value is beyond its limits. NaN is infinitely far."""
-        lower, upper, _ = self.limits
+        lower, upper = self._widened
         with np.errstate(invalid="ignore", over="ignore"):
-            beyond = np.fmax(lower - self.tolerance - values, values - (upper + self.tolerance))
+            beyond = np.fmax(lower - values, values - upper)
         return np.where(np.isnan(values), np.inf, np.fmax(beyond, 0.0))
 
     def violations(self, values: Array) -> Array:
+        excess, total = self.excess(values), np.zeros(len(values))
         with np.errstate(over="ignore"):
-            blocks = np.split(self.excess(values), np.cumsum(self.widths[:-1], dtype=int), axis=1)
-            total: Array = sum((block.sum(axis=1) for block in blocks), np.zeros(len(values)))
+            for start, end in pairwise([0, *accumulate(self.widths)]):
+                total += excess[:, start:end].sum(axis=1)
         return total
+
+    @cached_property
+    def _widened(self) -> tuple[Array, Array]:
+        return self.limits.lower - self.tolerance, self.limits.upper + self.tolerance
 
     def _is_linear(self, c: Constraint) -> bool:
         logs = self.variables.logs

@@ -55,22 +55,22 @@ class Polytope:
         point = space.repair(np.zeros((1, space.dim)))
         return bool(self) and bool(np.isnan(self._moved(point, columns, 0.0)).any())
 
-    def directions(self, columns: Index) -> Array:
+    def directions(self, columns: Index, scale: Array) -> Array:
         """Orthonormal rows that span the moves of these scaled variables along the equalities."""
-        rows = (self.matrix * self._scale)[self.lower == self.upper][:, columns]
+        rows = self.matrix[self.lower == self.upper][:, columns] * scale
         rows = rows[rows.any(axis=1)]
         if not rows.size:
             return np.eye(len(columns))
         _, sizes, basis = np.linalg.svd(rows / abs(rows).max(axis=1, keepdims=True))
         return np.asarray(basis[np.count_nonzero(sizes > 1e-12 * sizes[0]) :], np.float64)
 
-    def project(self, points: Array) -> Array:
+    def project(self, points: Array, moves_integers: bool = True) -> Array:
         """The nearest points that meet the constraints. One for which none is found stays put."""
         if not self:
             return points
         points, reals = points.copy(), self._space.reals
         left = self._settle(points, np.flatnonzero(self._is_off(points)), reals)
-        if len(left) and len(self._integers):
+        if len(left) and len(self._integers) and moves_integers:
             trials = points.copy()
             # Fixing one integer at a time lets the others make up for its rounding.
             for k in range(len(self._integers) + 1):

@@ -81,7 +81,7 @@ class Choice:
             options = (
                 self.options.tolist() if isinstance(self.options, np.ndarray) else self.options
             )
-            object.__setattr__(self, "options", tuple(checks.items("options", options, "values")))
+            object.__setattr__(self, "options", tuple(options))
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +107,7 @@ class Variables:
         """The options may be objects that do not pickle, and a result must."""
         return replace(self, options={})
 
-    def label(self, name: str, k: int) -> str:
+    def label(self, name: str, k: int | np.intp) -> str:
         return f"{name}[{self.names[k] if self.names else int(k)!r}]"
 
     def numbers(self, coordinates: Array) -> Array:
@@ -116,11 +116,13 @@ class Variables:
         numbers, logs = coordinates.copy(), self.logs
         with np.errstate(over="ignore"):
             numbers[..., logs] = np.exp(coordinates[..., logs]).clip(0, LARGEST)
+        # The exponential of a logarithm may miss a bound, or a number that someone typed.
+        found = numbers[..., logs]
+        short = np.reshape([float(f"{number:.12g}") for number in found.flat], found.shape)
+        for exact in (short.clip(self.lower[logs]), self.lower[logs], self.upper[logs]):
+            found = np.where(coordinates[..., logs] == np.log(exact), exact, found)
+        numbers[..., logs] = found
         numbers[..., self.integers] = numbers[..., self.integers].round()
-        # The exponential of a bound's logarithm may miss the bound.
-        for limit in (self.lower[logs], self.upper[logs]):
-            is_at_limit = coordinates[..., logs] == np.log(limit)
-            numbers[..., logs] = np.where(is_at_limit, limit, numbers[..., logs])
         return numbers.clip(self.lower, self.upper)
 
     def coordinates(self, numbers: Array) -> Array:

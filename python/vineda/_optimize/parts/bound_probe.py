@@ -16,13 +16,13 @@ LEFT = 1e-12
 
 def probe_bounds(
     points: Array, best: Array, space: Space, reach: float, rng: np.random.Generator
-) -> None:
+) -> Array:
     """May replace the last point by the best one, with its nearest variables at their bounds.
 
     A bound is near within ``reach`` times the first box.
     """
     if rng.random() * POINTS_PER_PROBE >= len(points):
-        return
+        return points
     below, above = best - space.lower, space.upper - best
     gap = np.minimum(below, above)
     near = np.flatnonzero((gap > 0) & (gap < reach * space.width))
@@ -30,5 +30,6 @@ def probe_bounds(
         nearest = np.argsort(gap[near] / space.width[near], kind="stable")
         moved = near[nearest[: 1 + rng.integers(2 * len(near))]]
         bound = np.where(below < above, space.lower, space.upper)[moved]
-        points[-1] = best
+        points = np.vstack([points[:-1], best])
         points[-1, moved] = bound + LEFT * (best[moved] - bound)
+    return points

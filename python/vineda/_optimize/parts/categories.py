@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -33,16 +33,15 @@ class Categories(Proposer):
         space, choices = task.space, task.space.choices
         if not len(choices):
             return start(task)
-        is_choice = np.isin(np.arange(space.dim), choices)
-        names = ("lower", "upper", "init_lower", "init_upper")
-        ends: Any = {name: np.where(is_choice, 0.0, getattr(space, name)) for name in names}
-        inner = replace(task, space=replace(space, **ends, choices=choices[:0]))
+        inner = replace(task, space=reduce(lambda held, k: held.holding(k, 0.0), choices, space))
         counts = space.upper[choices].round().astype(int) + 1
         chances = [np.full(count, 1 / count) for count in counts]
         if task.start:
             inner = replace(inner, start=_without(task.start, choices))
             held = task.start.points[0, choices].astype(int)
-            chances = [np.eye(count)[k] for count, k in zip(counts, held, strict=True)]
+            chances = [
+                (p + (np.arange(len(p)) == k)) / 2 for p, k in zip(chances, held, strict=True)
+            ]
         return cls(task, start(inner), [_floored(p, len(choices)) for p in chances])
 
     def propose(self, n: int, rng: np.random.Generator) -> Array | None:
@@ -83,6 +82,15 @@ class Categories(Proposer):
 
     def rank(self, population: Population) -> Population:
         return self.inner.rank(population)
+
+    def centre(self) -> Array | None:
+        centre = self.inner.centre()
+        if centre is not None:
+            centre[self.task.space.choices] = [chances.argmax() for chances in self.chances]
+        return centre
+
+    def widen(self, factor: float) -> None:
+        self.inner.widen(factor)
 
     def shape(self) -> Array | None:
         return self.inner.shape()

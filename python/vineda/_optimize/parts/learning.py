@@ -65,10 +65,13 @@ class Refit:
 
 def drawn(part: str, points: object, n: int, dim: int) -> Array:
     """Checks the points that a replaceable part returned."""
-    array = checks.floats(f"the sample of {part}", points)
+    is_plain = type(points) is np.ndarray and points.dtype == np.float64
+    array: Any = points if is_plain else checks.floats(f"the sample of {part}", points)
     if array.shape != (n, dim):
         raise ValueError(f"{part} must return points of shape {(n, dim)}; got {array.shape}")
-    return checks.within(f"the sample of {part}", array, -np.inf, np.inf, "")
+    if np.count_nonzero(np.isnan(array)):
+        checks.within(f"the sample of {part}", array, -np.inf, np.inf, "")
+    return np.asarray(array)
 
 
 def _same(model: Model) -> Model:
@@ -105,7 +108,7 @@ class Refitter(Proposer):
     def propose(self, n: int, rng: np.random.Generator) -> Array | None:
         if self._model is None:
             return None
-        return checks.floats("the sample of model", self._model.sample(n, rng))
+        return drawn("model", self._model.sample(n, rng), n, self.space.dim)
 
     def is_ready(self, told: Population, size: int) -> bool:
         """A selection that is padded with failed points would not know where to go."""

@@ -1,7 +1,6 @@
 """A model that is learned across generations. The arithmetic is in the Rust core's `memory`."""
 
 import math
-import statistics
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -10,17 +9,18 @@ import numpy as np
 
 from vineda import _core
 from vineda._models.joint import JointModel
-from vineda._optimize.parts.normal import normal_model
+from vineda._optimize.parts.normal import FIRST_SD, least_sd, normal_model
+from vineda._optimize.parts.tree import TreeRememberer
 from vineda._optimize.population import Population, Told
 from vineda._optimize.proposer import Proposer, Snapshot, Task
 from vineda._space.box import Space
 from vineda._support import checks
 from vineda._support.checks import Array
 
-# The first model lies around the best seed, with this share of the seeds' spread.
-FIRST_SD = 0.8
-# The share of points in which some integer differs from its settled value.
-INTEGER_MOVES = 0.3
+# With this mean cosine between its changes, a wary model's tree learns at full speed.
+FULL_EVIDENCE = 0.033
+# A shape that is handed over gets this much of every direction, in case it is wrong.
+RIDGE = 1e-4
 # A caller who asks and never tells should not fill the memory.
 MOST_OPEN_BATCHES = 1024
 
@@ -36,6 +36,10 @@ class Memory:
     ----------
     tree : bool
         Learn the margins' scales and the tree of the strongest correlations faster than the rest.
+    wary : bool
+        Do so only as far as their changes keep one direction, so that noise is not learned fast.
+    full_up_to : int, optional
+        With more variables than this, keep only the margins and the tree.
 
     Examples
     --------
@@ -46,9 +50,14 @@ class Memory:
     """
 
     tree: bool = True
+    wary: bool = False
+    full_up_to: int | None = None
 
     def __post_init__(self) -> None:
         checks.flag("tree", self.tree)
+        checks.flag("wary", self.wary)
+        if self.full_up_to is not None:
+            checks.integer("full_up_to", self.full_up_to, 1)
 
     def population(self, dim: int) -> int:
         """Return the default population for ``dim`` variables."""
@@ -58,7 +67,12 @@ class Memory:
 
     def start(self, task: Task) -> Proposer:
         """Return the model of one search."""
-        return Rememberer(self, task)
+        if len(task.space.free) > (self.full_up_to or math.inf):
+            return TreeRememberer.start(task)
+        model = Rememberer(self, task)
+        if task.start and len(task.space.free):
+            model.begin_at(task.start.points[0], task.shape)
+        return model
 
 
 @dataclass(eq=False)
@@ -71,6 +85,9 @@ class Rememberer(Proposer):
     # Folding and rounding hide which step led to a point.
     drawn: list[tuple[Array, Array]] = field(default_factory=list)
     generations: int = 0
+    # The recent direction of the tree's changes, and how well they have kept to it.
+    trend: Array | None = None
+    evidence: float = 0.6 * FULL_EVIDENCE
 
     reach = 0.1
 
@@ -81,22 +98,32 @@ class Rememberer(Proposer):
 
     @cached_property
     def _table(self) -> Array:
-        """The margins, with the least deviation that keeps an integer's neighbours in reach."""
-        space = self.task.space
-        is_discrete, is_integer = (np.isin(space.free, k) for k in (space.discrete, space.integers))
-        moves = min(INTEGER_MOVES / max(is_discrete.sum(), 1), INTEGER_MOVES / 2)
-        least = 0.5 / statistics.NormalDist().inv_cdf(1 - moves / 2)
-        limits = np.column_stack([space.lower, space.upper, space.width])[space.free]
-        return np.column_stack([limits, least * is_discrete, is_integer])
+        """The margins, as the core takes them."""
+        space, free = self.task.space, self.task.space.free
+        limits = np.column_stack([space.lower, space.upper, space.width])[free]
+        least = least_sd(space, space.init_lower[free])
+        return np.column_stack([limits, least, np.isin(free, space.integers)])
 
     def _margins(self, centre: Array) -> Array:
-        """On a log scale, the gap between integers depends on where the model is."""
-        space = self.task.space
-        if not len(space.log_integers):
+        if not len(self.task.space.log_integers):
             return self._table
-        table, is_log = self._table.copy(), np.isin(space.free, space.log_integers)
-        table[is_log, 3] *= np.log1p(1 / np.exp(centre[is_log].clip(0, 700)).round())
+        table = self._table.copy()
+        table[:, 3] = least_sd(self.task.space, centre)
         return table
+
+    def begin_at(self, point: Array, shape: Array | None) -> None:
+        """Starts around a point, as wide as if it were the best of the seeds."""
+        space, centre = self.task.space, point[self._free]
+        fields = _core.memory_start(
+            self._margins(centre), centre.tolist(), FIRST_SD / math.sqrt(12)
+        )
+        if shape is not None:
+            root = shape[space.free] / space.width[space.free, None]
+            root /= np.linalg.norm(root, axis=1).max()
+            rest = np.where(root.any(axis=1), RIDGE, 1.0)
+            lower = np.transpose(np.linalg.qr(np.hstack([root, np.diag(rest)]).T, mode="r"))
+            fields = fields[0], fields[1] @ (lower * np.sign(lower.diagonal())), *fields[2:]
+        self.fields = fields
 
     def propose(self, n: int, rng: np.random.Generator) -> Array | None:
         if self.fields is None:
@@ -139,9 +166,52 @@ class Rememberer(Proposer):
             return
         batches, self.drawn = self.drawn or [(ranked[:0], ranked[:0])], []
         drawn = batches[0] if len(batches) == 1 else map(np.vstack, zip(*batches, strict=True))
-        pace = 1.0, 1.0, 1.0 if self.settings.tree else None
         margins = self._margins(self.fields[0])
-        self.fields, _, _ = _core.memory_update(margins, self.fields, (ranked, best, *drawn), pace)
+        self.fields, _, change = _core.memory_update(
+            margins, self.fields, (ranked, best, *drawn), (1.0, 1.0, self._tree_pace)
+        )
+        if self.settings.wary and change is not None:
+            self._weigh(change)
+
+    @property
+    def _tree_pace(self) -> float | None:
+        if not self.settings.tree:
+            return None
+        return min(max(self.evidence / FULL_EVIDENCE, 0.0), 1.0) if self.settings.wary else 1.0
+
+    def _weigh(self, change: Array) -> None:
+        """The evidence is how far the tree's changes line up, a change of size apart."""
+        dim, change = len(change), change.ravel()
+        change[:: dim + 1] -= change[:: dim + 1].sum() / dim
+        change /= math.sqrt(change @ change) or 1.0
+        trend = change * 0 if self.trend is None else self.trend
+        self.evidence += (float(trend @ change) - self.evidence) / 20
+        self.trend = trend + (change - trend) / 10
+
+    def shape(self) -> Array | None:
+        if self.fields is None:
+            return None
+        space = self.task.space
+        shape = np.zeros((space.dim, len(space.free)))
+        shape[space.free] = (
+            self.fields[1] / abs(self.fields[1]).max() * space.width[space.free, None]
+        )
+        return shape
+
+    def centre(self) -> Array | None:
+        centre = self.task.space.init_lower.copy()
+        if self.fields is not None:
+            # An integer's mean is not rounded, so that it can be averaged.
+            values = _core.memory_values(self._table, self.fields, [0.0] * len(self._table))
+            centre[self._free] = np.where(self._table[:, 4], self.fields[0], values)
+        return None if self.fields is None and len(self._table) else centre
+
+    def widen(self, factor: float) -> None:
+        """No variable becomes wider than at the start by this."""
+        if self.fields is not None and factor > 1:
+            mean, root, *rest = self.fields
+            room = FIRST_SD / math.sqrt(12) / np.linalg.norm(root, axis=1).max()
+            self.fields = mean, root * max(min(factor, room), 1.0), *rest
 
     def verdict(self) -> str | None:
         """On a sharp ridge the model can collapse and still gain a little, almost for ever."""

@@ -117,9 +117,13 @@ class Growth:
         space = self.run.domain.space.around(self.run.best.points[0], POLISH_SCALE)
         return self.search(space, self.first_size, may_crawl=True)
 
+    @property
+    def redrawn(self) -> Space:
+        return self.run.domain.space
+
     def is_redraw_due(self) -> bool:
         """Redraws get a twentieth of the run, and while they gain, three rounds or half of it."""
-        dim = len(self.run.domain.space.free)
+        dim = len(self.redrawn.free)
         own, total = self.spent.get("redraw", 0), sum(self.spent.values())
         if not (self.settings.redraw and dim):
             return False
@@ -128,7 +132,7 @@ class Growth:
         return own <= total / 20
 
     def redraw(self) -> Proposer:
-        self.kind, space = "redraw", self.run.domain.space
+        self.kind, space = "redraw", self.redrawn
         dim = len(space.free)
         task = Task(self.run, space, 5 * dim + 1, self.run.best, max_evals=REDRAWS * dim)
         return Search.of(task, Redrawer.start(task))
@@ -141,6 +145,9 @@ class Growth:
             centre = space.init_lower + space.width * rng.random(space.dim)
             size, box = round(self.first_size * growth), space.around(centre, 0.01 ** rng.random())
             return self.search(box, size, max_evals=self.last_global / 2)
+        return self.grown(space)
+
+    def grown(self, space: Space) -> Proposer:
         self.kind, self.size = "global", round(self.size * self.settings.growth)
         if self.size * space.dim > MOST_CELLS:
             self.size = self.first_size

@@ -1,0 +1,1 @@
+"""The local search: quasi-Newton and SQP steps on difference quotients."""

@@ -1,0 +1,295 @@
+"""One local search: a gradient, a step, a search along it, and again."""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from vineda._optimize.parts.descent.aim import Aim
+from vineda._optimize.parts.descent.frame import Frame
+from vineda._optimize.parts.descent.line import Line
+from vineda._optimize.parts.descent.quadratic import CENTRAL, FORWARD, WIDE, Quadratic, quantum
+from vineda._optimize.parts.descent.stencil import Stencil, inward
+from vineda._optimize.parts.normal import scaled_model
+from vineda._optimize.parts.requests import Requests
+from vineda._optimize.population import Population, Told
+from vineda._optimize.proposer import Proposer, Snapshot, Task
+from vineda._support.checks import Array
+
+# A descent gives up when it twice expects to gain less than this share of its lag behind the best
+# point, or comes within this many scales of that point.
+HOPELESS, NEAR = 1e-2, 1e-2
+
+
+@dataclass(eq=False)
+class Descent(Proposer):
+    """It moves the real variables only, and proposes no more points than it has use for.
+
+    Its verdict is "converged" only at a smooth local optimum, "flat" on a plateau, "stalled" at a
+    kink or a cliff, and "spent" or "hopeless" where it might have gone on.
+    """
+
+    task: Task
+    frame: Frame
+    model: Quadratic
+    aim: Aim
+    point: Array
+    # How far the start may be moved at random.
+    jitter: Array | None
+    # The value and the constraints at the point.
+    outputs: Array = field(default_factory=lambda: np.empty(0))
+    # The start or a trial along the line, and the differences around the point or that trial.
+    trial: Requests | None = None
+    line: Line | None = None
+    stencil: Stencil | None = None
+    # The step that the model has not yet learned from, and the gain that was expected last.
+    last_step: Array | None = None
+    gain: float = 0.0
+    first_value: float = math.inf
+    has_met_cliff: bool = False
+    idle: int = 0
+    lagging: int = 0
+    nfev: int = 0
+    ending: str | None = None
+
+    @classmethod
+    def at(
+        cls,
+        task: Task,
+        point: Array,
+        scale: Array,
+        jitter: Array | None = None,
+        boldness: float = 1,
+    ) -> "Descent":
+        frame = Frame.of(task.run.domain, scale)
+        model = Quadratic(frame, bool(frame.domain.constraints), boldness)
+        return cls(task, frame, model, Aim(model), point, jitter)
+
+    def batch(self, size: int) -> int:
+        if not (wanted := self.trial or (self.stencil and self.stencil.requests)):
+            return 1
+        return len(wanted.unsent()) or len(wanted.overdue(self.task.run)) or self.task.size
+
+    def propose(self, n: int, rng: np.random.Generator) -> Array | None:
+        run, domain = self.task.run, self.frame.domain
+        if not self.trial and not len(self.outputs):
+            shift = 0.0 if self.jitter is None else rng.uniform(-self.jitter, self.jitter)
+            start = domain.polytope.project(domain.space.repair((self.point + shift)[None]))
+            self.trial = Requests.of(start, 1)
+            # The first point of a run with x0 is out already.
+            self.trial.tries += not self.task.start and run.nfev == 0 and len(domain.x0) > 0
+        is_idle = self.trial and not self.stencil and not len(self.trial.unsent())
+        if self.trial and is_idle and (self.line or self._can_guess):
+            # Workers are idle, so they may as well bet on the trial.
+            with np.errstate(all="ignore"):
+                self.stencil = self._stencil(self.trial.points[0])
+        for due in (Requests.unsent, partial(Requests.overdue, run=run)):
+            for requests in self._requests():
+                if len(rows := due(requests)[:n]):
+                    return requests.send(rows, run)
+        return None
+
+    def observe(self, told: Told, rng: np.random.Generator) -> None:
+        self.task.run.population = self.task.run.selected = told.population
+        self.nfev += told.population.size
+        with np.errstate(all="ignore"):
+            others = told
+            if self.stencil and not len(self.outputs):
+                others = told.take(~np.isin(told.tickets, list(self.stencil.requests.rows)))
+            for requests in self._requests() if len(self.outputs) else self._requests()[1:]:
+                requests.fill(told)
+            if not len(self.outputs) and others.population.size:
+                self._begin(others)
+            if self.trial and self.line and self.trial.is_complete:
+                self._tried(self.line, self.trial.points[0], self.trial.outputs[0])
+            if not self.trial and self.stencil and self.stencil.requests.is_complete:
+                self._measured(self.stencil)
+
+    def verdict(self) -> str | None:
+        return self.ending
+
+    def shape(self) -> Array | None:
+        space, factor = self.task.space, self.model.factor
+        if factor is None:
+            return None
+        shape = np.zeros((space.dim, factor.shape[1]))
+        shape[space.reals] = self.frame.scale[:, None] * (factor / abs(factor).max())
+        return shape
+
+    def snapshot(self) -> Snapshot:
+        """Normal around the best point, as wide as a hundredth of the last step."""
+        run, factor = self.task.run, self.model.factor
+        if not len(self.outputs) or run.is_blind:
+            return None
+        factor = self.frame.directions.T if factor is None else factor
+        spread = self.frame.scale * self.aim.stride / 100
+        return partial(scaled_model, self.task.space, run.best.points[0], factor, spread)
+
+    def _requests(self) -> list[Requests]:
+        return [wanted for wanted in (self.trial, self.stencil and self.stencil.requests) if wanted]
+
+    @property
+    def _can_guess(self) -> bool:
+        """Whether the first differences can be planned before the start has a value."""
+        return bool(len(self.frame.scale) and self.task.max_evals) and not self.model.is_constrained
+
+    @property
+    def _noise(self) -> float:
+        return self.model.noise(self.point, self.outputs.item(0), self.task.run.noise)
+
+    @property
+    def _slack(self) -> float:
+        return max(1e3 * self._noise, 1e-10 * abs(self.outputs.item(0)), self.task.run.resolution)
+
+    @property
+    def _is_feasible(self) -> bool:
+        constraints = self.frame.domain.constraints
+        return not constraints or not constraints.excess(self.outputs[None, 1:]).any()
+
+    def _begin(self, told: Told) -> None:
+        points, values, violations = told.population
+        self.point, self.trial, self.first_value = points[0], None, values.item(0)
+        self.outputs = np.append(values[0], told.constraints[0])
+        self.model.quantum, self.aim.has_walls = quantum(values[:1]), not math.isfinite(values[0])
+        has_slope = (math.isfinite(values[0]) or violations[0] > 0) and violations[0] < math.inf
+        if not (has_slope and len(self.frame.directions) and self.task.max_evals):
+            return self._end("stalled")
+        if not (self.stencil and (self.stencil.centre == self.point).all()):
+            self.stencil = self._stencil(self.point)
+
+    def _stencil(self, centre: Array) -> Stencil:
+        frame, width = self.frame, len(self.outputs)
+        value, noise = (self.outputs.item(0), self._noise) if width else (1.0, 0.0)
+        steps, is_central = self.model.probes(centre, value, noise, self.gain)
+        walls = self.aim.walls(self.outputs, frame.steps(self.point, centre))
+        steps, seconds = inward(steps, frame.room(centre), *walls)
+        return Stencil.of(frame, centre, steps, seconds if is_central else None, width or 1)
+
+    def _measured(self, stencil: Stencil) -> None:
+        run, model, frame, value = self.task.run, self.model, self.frame, self.outputs.item(0)
+        found = stencil.requests.outputs[:, 0]
+        model.quantum = quantum(np.append(value, found[:7]))
+        noise, is_first = self._noise, model.factor is None and not model.is_constrained
+        if stencil.mend(value, noise, may_grow=is_first):
+            return
+        self.stencil = None
+        if stencil.cliff < math.inf:
+            return self._fence(stencil)
+        slopes = stencil.slopes(self.outputs, noise, model.expected(stencil.steps))
+        if not np.isfinite(slopes.gradients).all():
+            return self._end("stalled")
+        if model.is_constrained and (rows := frame.domain.constraints.is_linear).any():
+            slopes.gradients[1:][rows] = frame.domain.polytope.matrix[:, frame.reals] * frame.scale
+        if model.precision == WIDE:
+            is_lowest = not (found < value - self._slack).any()
+            return self._end(
+                "converged" if is_lowest and model.is_bowl(stencil, slopes) else "stalled"
+            )
+        if is_first and not slopes.is_felt.any():
+            return self._end("flat")
+        if math.isfinite(value):
+            model.learn(stencil, slopes, noise, self.last_step)
+            # A fit's least sum of squares can be tiny beside its first slope, and still matter.
+            run.resolve(1e-8 * model.first_slope)
+        else:
+            model.gradients = slopes.gradients
+        self.last_step = None
+        self._set_out()
+
+    def _set_out(self) -> None:
+        """Starts a search along the model's step, unless there is nothing left to gain."""
+        if not (line := self.aim.line(self.point, self.outputs, self._noise)):
+            return self._end("stalled")
+        self.gain, least = -line.slope, max(4 * line.noise, self.task.run.resolution / 100)
+        if not line.restores and self.gain <= least and self._is_feasible:
+            return self._stuck()
+        if self.nfev >= self.task.max_evals:
+            return self._end("spent")
+        if not line.restores and self._is_hopeless():
+            return self._end("hopeless")
+        self.line, self.trial = line, Requests.of(line.trial()[None], len(self.outputs))
+
+    def _is_hopeless(self) -> bool:
+        rival = self.task.rival
+        if rival is None or rival.violations[0] or self.task.start:
+            return False
+        lag = self.outputs.item(0) - rival.values.item(0)
+        self.lagging = (self.lagging + 1) * (self.gain < HOPELESS * lag)
+        is_near = abs(self.frame.steps(self.point, rival.points[0])).max() < NEAR
+        is_near &= (self.point == rival.points[0])[self.task.space.discrete].all()
+        # Without a budget, it is worth finding out whether two descents agree.
+        return self.lagging >= 2 or (is_near and lag > self.gain / 4 and self.task.run.matches > 1)
+
+    def _tried(self, line: Line, point: Array, outputs: Array) -> None:
+        self.aim.has_walls |= self.model.is_constrained and not math.isfinite(outputs[0])
+        ahead, self.stencil = self.stencil, None
+        self.aim.caution = math.sqrt(min(max(line.length, 0.1), 1.0)) if ahead else 1.0
+        if (trial := line.after(point, outputs, is_hasty=ahead is not None)) is not None:
+            self.trial = Requests.of(trial[None], len(outputs))
+            return
+        self.trial = self.line = None
+        if line.best is None:
+            return self._end("stalled") if line.restores else self._stuck()
+        fall, step = (
+            line.merit(self.outputs) - line.merit(line.best[1]),
+            self.frame.steps(self.point, line.best[0]),
+        )
+        self.last_step, self.aim.stride = None if line.restores else step, float(abs(step).max())
+        self.point, self.outputs = line.best
+        is_idle = fall <= 4 * line.noise or (self.model.is_constrained and fall < 1e-3 * self.gain)
+        self.idle, self.gain = (self.idle + 1) * is_idle, min(self.gain, max(fall, 0.0))
+        if self.idle > 2:
+            self._stuck()
+        elif cliff := line.cliff():
+            self._probe_cliff(2 * (cliff[1] - cliff[0]) * line.step, cliff[2])
+        else:
+            self.stencil = ahead if ahead and self.point is point else self._stencil(self.point)
+
+    def _probe_cliff(self, step: Array, height: float) -> None:
+        """Takes each variable's part of a step that falls off a cliff, to see whose edge it is."""
+        self.stencil = Stencil.of(self.frame, self.point, np.diag(step), None, len(self.outputs))
+        self.stencil.cliff = min(height / 2, 1e300)
+
+    def _fence(self, stencil: Stencil) -> None:
+        """A cliff in one variable becomes its bound. Any other is left to the model's searches."""
+        if not stencil.turned:
+            return self._end("stalled")
+        for k in stencil.turned:
+            self.frame.limits[int(stencil.steps[k, k] < 0), k] = self.point[self.frame.reals[k]]
+        self.has_met_cliff, self.stencil = True, self._stencil(self.point)
+
+    def _stuck(self) -> None:
+        """No step gains. Finer differences or a fresh model may help, or this is the end."""
+        model, value, slack, self.idle = self.model, self.outputs.item(0), self._slack, 0
+        if model.is_constrained and self._is_feasible and model.gradients is not None:
+            steep = max(float(abs(model.gradients[0]).max()), 1e-2 * model.first_slope)
+            if self.gain <= 10 * slack and self.aim.residual <= 1e-4 * steep:
+                return self._end("converged")
+        if model.precision == FORWARD:
+            model.precision = CENTRAL
+        elif self.gain <= slack and not model.is_constrained:
+            model.precision = WIDE
+        elif value < self.first_value - 1e3 * slack:
+            model.forget()
+            self.first_value, self.last_step = -math.inf, None
+        else:
+            return self._end("stalled")
+        self.stencil = self._stencil(self.point)
+
+    def _end(self, ending: str) -> None:
+        run, model, constraints = self.task.run, self.model, self.frame.domain.constraints
+        self.ending = "stalled" if self.has_met_cliff and ending == "converged" else ending
+        self.trial = self.stencil = self.line = None
+        if len(model.multipliers) and self._is_feasible:
+            # A point within an equality's tolerance can be better by this much, which is no gain.
+            leeway = float(
+                abs(model.multipliers) @ (constraints.tolerance * ~constraints.is_linear)
+            )
+            if ending == "converged" or self.gain < leeway:
+                run.resolution = max(run.resolution, 4 * leeway)
+        if self.ending == "converged":
+            run.resolution = max(run.resolution, 2 * model.quantum, 100 * model.grain)
+            here = Population(self.point[None], self.outputs[:1], np.zeros(1))
+            # The discrete variables have not had their say.
+            run.settle(here, is_proof=len(self.task.space.reals) == len(self.task.space.free))

@@ -1,0 +1,57 @@
+"""The real variables that a descent moves, in units of their scales."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vineda._space.domain import Domain
+from vineda._space.variables import Index
+from vineda._storage.codec import saved
+from vineda._support.bounds import LARGEST
+from vineda._support.checks import Array
+
+
+@saved
+@dataclass(eq=False)
+class Frame:
+    """``limits`` has the lower and the upper bounds, until a cliff draws one in."""
+
+    domain: Domain
+    scale: Array
+    limits: Array
+
+    @classmethod
+    def of(cls, domain: Domain, scale: Array) -> "Frame":
+        space = domain.space
+        limits = np.array([space.lower, space.upper]).clip(-LARGEST, LARGEST)
+        return cls(domain, scale[space.reals], limits[:, space.reals])
+
+    @property
+    def reals(self) -> Index:
+        return self.domain.space.reals
+
+    @cached_property
+    def directions(self) -> Array:
+        """Orthonormal rows that span the moves along the linear equalities."""
+        return self.domain.polytope.directions(self.reals, self.scale)
+
+    def place(self, point: Array) -> Array:
+        return point[self.reals] / self.scale
+
+    def room(self, point: Array) -> Array:
+        """The least and the greatest step that the limits allow."""
+        return (self.limits - point[self.reals]) / self.scale
+
+    def moved(self, point: Array, steps: Array) -> Array:
+        """A point within the limits for each row of steps."""
+        moved = point[self.reals] + steps * self.scale
+        moved = np.fmin(np.fmax(moved, self.limits[0]), self.limits[1])
+        if len(self.scale) == len(point):
+            return np.asarray(moved, np.float64)
+        points = np.tile(point, (len(steps), 1))
+        points[:, self.reals] = moved
+        return points
+
+    def steps(self, point: Array, points: Array) -> Array:
+        return (points - point).take(self.reals, axis=-1) / self.scale

@@ -1,0 +1,1 @@
+"""Noise: noticing it, searching in spite of it, and measuring the answer."""
