@@ -101,7 +101,7 @@ class Copula(Stored):
             volume = np.log(part).sum(axis=1)
 
             def allowed(rows: boxes.Index, logs: Array, volume: Array = volume) -> Array:
-                return tolerance / np.exp(logs + volume[rows]).clip(0.1)
+                return np.asarray(tolerance / np.exp(logs + volume[rows]).clip(0.1))
 
             ordered = boxes.starting_with(kernel, 1.0 * (np.arange(self.dim) != first))
             logs, relative = boxes.integrate(ordered, 0 * part, part, allowed, CDF_POINTS)

@@ -65,7 +65,7 @@ def fit_copula(
 
 
 def data_settings(copula: str, options: dict[str, Any]) -> CopulaSettings | SelectSettings:
-    """ "select" means the paper's R-vine if an option is given that only that one has."""
+    """The default, "select", means the paper's R-vine if an option is given that only that one has."""
     checks.choice("copula", copula, ("select", "product", "normal", "c", "d", "r"))
     if copula != "select":
         return copula_settings(copula, options)
@@ -92,7 +92,8 @@ def fit_data_margins(
     if table.discrete or any(np.ptp(x) and len(atoms_of(x, *ends)) for x, _, *ends in columns):
         return smooth._fit(table, lower, upper, normal_spline)
     bounds = np.column_stack([lower, upper])
-    return NormalMargins(*np.transpose([matching_normal(*column) for column in columns]), bounds)
+    mean, sd = np.transpose([matching_normal(*column) for column in columns])
+    return NormalMargins(mean, sd, bounds)
 
 
 def _ranks(table: Table, margins: Any) -> Ranks:

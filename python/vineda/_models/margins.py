@@ -232,6 +232,11 @@ class KernelMargins(TruncatedMargins):
         scale = None if bandwidth is None else _scales("bandwidth", bandwidth, data.shape[1])
         if scale is not None and ((scale == 0) & (data != data[0]).any(axis=0)).any():
             raise ValueError("bandwidth must be positive, except for a constant column")
+        if scale is not None:
+            # The core's tables have a cell per bandwidth, as far as each kernel reaches.
+            covered = np.minimum(np.diff(np.sort(data, axis=0), axis=0), 18 * scale)
+            cells = (covered / scale.clip(5e-324)).sum() + 18 * len(scale)
+            checks.room_for(45 * cells, "a kernel estimate of x", "use a wider bandwidth")
         self._build(data, scale, lower, upper)
 
     def _build(self, x: Array, scale: Array | None, lower: Array, upper: Array) -> None:

@@ -60,7 +60,7 @@ def shares(values: Array, weights: Array) -> tuple[Array, Array]:
 
 def refuse_empty_columns(name: str, values: Array, names: Names) -> None:
     if (empty := np.isnan(values).all(axis=0)).any():
-        label = variables.labels(names, len(empty))[int(empty.argmax())]
+        label = variables.labels(names, values.shape[1])[int(empty.argmax())]
         raise ValueError(f"column {label} of {name} has only gaps; leave it out")
 
 

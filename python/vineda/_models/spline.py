@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vineda._storage.documents import Content
 from vineda._support import checks
@@ -69,10 +70,10 @@ class Spline:
         self._masses = np.exp(sizes + self._shift).clip(1e-300)
         self._levels = tails[0].mass + np.append(0.0, self._masses.cumsum())
 
-    def _locate(self, x: Array) -> tuple[Array, Array]:
+    def _locate(self, x: Array) -> tuple[NDArray[np.intp], Array]:
         cell = np.searchsorted(self._knots[1:-1], x, "right")
         inside = x.clip(self._knots[0], self._knots[-1])
-        return cell, (inside - self._knots[cell]) / self._widths[cell]  # type: ignore[return-value]
+        return cell, (inside - self._knots[cell]) / self._widths[cell]
 
     def cdf(self, x: Array) -> Array:
         cell, share = self._locate(x)

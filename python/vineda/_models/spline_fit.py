@@ -2,7 +2,7 @@
 
 Distances count in a local scale that is small where the data are dense. The knots are even in that
 scale, and the penalty is the squared third derivative of the log-density in it. A quadratic costs
-nothing, so the estimate keeps the mean and the variance of the data between the knots.
+nothing, so the estimate keeps the mean and the variance of what it is fitted to.
 """
 
 import math
@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from vineda import _core
+from vineda._models.penalised import best_logs
 from vineda._models.spline import Spline, Tail
 from vineda._support.bounds import LARGEST
 from vineda._support.checks import Array
@@ -17,11 +18,6 @@ from vineda._support.checks import Array
 MAX_KNOTS = 250
 # The local scale is measured over at least this many normal scores and points to each side.
 WINDOW, WINDOW_POINTS = 0.25, 4
-PENALTIES = 10.0 ** np.arange(-3.5, 4.1, 0.5)
-# A degree of freedom must gain this log-likelihood. AIC's 1 would leave more false bumps.
-COST = 1.5
-# Boole's rule. It has nodes on the knots, so that no spike there escapes it.
-NODES, NODE_WEIGHTS = np.linspace(0, 1, 5), np.array([7, 32, 12, 32, 7]) / 90
 # The mass below zero of a positive variable that crowds towards it.
 BEYOND_ZERO = 1e-9
 
@@ -105,57 +101,6 @@ def _knots(x: Array, weights: Array, start: float, end: float) -> tuple[Array, A
         step, growth = min(1.3 * step, 1.0), min(2 * growth, 1e6)
 
 
-def _roughness(knots: Array, scales: Array) -> Array:
-    """The matrix whose product with the log-densities has the penalty for its squared length."""
-    index = np.arange(max(len(knots) - 3, 0))[:, None] + np.arange(4)
-    rows, spans = np.zeros((len(index), len(knots))), knots[index[:, 3:]] - knots[index[:, :1]]
-    gaps = (knots[index][:, :, None] - knots[index][:, None]) / spans[:, None]
-    divided = 6 / (np.copysign(abs(gaps).clip(0.01), gaps) * (1 - np.eye(4)) + np.eye(4)).prod(
-        axis=2
-    )
-    lengths = spans / np.minimum(scales[index[:, 1:3]].mean(axis=1, keepdims=True), 20 * spans)
-    # Where the knots are far from even, a third difference says nothing, and the data decide.
-    is_even = np.diff(knots[index]).min(axis=1, keepdims=True) > 0.01 * spans
-    rows[index[:, :1], index] = is_even * divided * lengths**-2.5 / math.sqrt(3)
-    return rows
-
-
-def _integral(logs: Array, log_widths: Array) -> tuple[float, Array, Array]:
-    """The integral of the exponential, with its gradient and Hessian in ``logs``."""
-    hats = np.array([1 - NODES, NODES])
-    ends = np.column_stack([logs[:-1], logs[1:]])
-    masses = np.exp((ends @ hats + log_widths[:, None]).clip(-200, 200)) * NODE_WEIGHTS
-    first, second, cross = masses @ hats.T, masses @ hats.T**2, masses @ hats.prod(axis=0)
-    gradient, diagonal = (np.append(m[:, 0], 0) + np.append(0, m[:, 1]) for m in (first, second))
-    return float(masses.sum()), gradient, np.diag(diagonal) + np.diag(cross, 1) + np.diag(cross, -1)
-
-
-def _maximum(
-    logs: Array, counts: Array, log_widths: Array, rough: Array
-) -> tuple[Array, Array, Array]:
-    """Newton's method. Returns the log-densities, the information, and the penalised inverse."""
-    penalty = rough.T @ rough
-
-    def objective(logs: Array) -> tuple[float, Array, Array]:
-        total, gradient, hessian = _integral(logs, log_widths)
-        bends = rough @ logs
-        return counts @ logs - total - bends @ bends / 2, counts - gradient - bends @ rough, hessian
-
-    value, gradient, information = objective(logs)
-    for _ in range(50):
-        inverse = np.linalg.inv(information + penalty + 1e-6 * np.eye(len(logs)))
-        step = inverse @ gradient
-        if step @ gradient < 1e-7:
-            break
-        for length in 0.5 ** np.arange(30):
-            if (found := objective(logs + length * step))[0] > value:
-                logs, (value, gradient, information) = logs + length * step, found
-                break
-        else:
-            break
-    return logs, information, inverse
-
-
 def _counts(x: Array, weights: Array, knots: Array, tails: tuple[Tail, Tail]) -> Array:
     """The data's weight, shared out between the two knots around each value."""
     cell = np.searchsorted(knots[1:-1], x, "right")
@@ -176,7 +121,8 @@ def _counts(x: Array, weights: Array, knots: Array, tails: tuple[Tail, Tail]) ->
     mean = counts @ places / counts.sum()
     shift = goal / (1 - tails[0].mass - tails[1].mass) - mean
     slope = shift * counts.sum() / (counts @ (places - mean) ** 2)
-    return counts * np.clip(1 + slope * (places - mean), 0.5, 1.5)
+    counts *= np.clip(1 + slope * (places - mean), 0.5, 1.5)
+    return counts
 
 
 def fit_spline(x: Array, weights: Array, lower: float, upper: float) -> tuple[Spline, float]:
@@ -194,22 +140,7 @@ def fit_spline(x: Array, weights: Array, lower: float, upper: float) -> tuple[Sp
     knots, scales = _knots(x, weights, start, -end)
 
     counts = _counts(x, weights, knots, (low, high))
-    log_widths = np.log(np.diff(knots)) - math.log(scales.min())
-    rough, best = _roughness(knots, scales), None
-    spans = np.logaddexp(np.append(log_widths, -np.inf), np.append(-np.inf, log_widths))
-    logs = np.log(np.convolve(counts, [1, 1, 1])[1:-1] / 1.5) - spans
-    for penalty in PENALTIES:
-        logs, information, inverse = _maximum(logs, counts, log_widths, rough * math.sqrt(penalty))
-        score = counts @ logs - information.sum() - COST * (information * inverse).sum()
-        if best is None or score > best[0]:
-            best = score, logs, inverse.diagonal()
-        elif score < best[0] - 4:
-            break
-    assert best is not None
-    _, logs, pulls = best
-    # No fall between neighbours may be so steep that its exponential overflows.
-    ranks = np.arange(len(knots))
-    logs = (logs - 600.0 * abs(ranks[:, None] - ranks)).max(axis=1)
+    logs, pulls = best_logs(knots, scales, counts)
     spline = Spline(knots, logs, (low, high))
     middle = int(abs(knots - median).argmin())
     density = math.exp(min(spline.logpdf(knots[[middle]])[0], 700))

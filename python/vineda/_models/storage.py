@@ -1,6 +1,7 @@
 """Saving, loading, pickling and comparing models, all through one description as plain data."""
 
 from abc import ABC, abstractmethod
+from pathlib import Path
 from typing import Any, Self
 
 from vineda._storage.documents import Content, FilePath, Format, as_path
@@ -60,7 +61,14 @@ class Stored(ABC):
         ValueError
             If the file is truncated, edited, too large, newer or of another kind.
         """
-        _, content = MODEL_FILE.read(as_path("path", path))
+        try:
+            return cls._loaded(as_path("path", path))
+        except MemoryError:
+            raise ValueError(f"{path} needs more memory than there is") from None
+
+    @classmethod
+    def _loaded(cls, path: Path) -> Self:
+        _, content = MODEL_FILE.read(path)
         if (kind := content.get("kind")) != cls.__name__:
             if not (isinstance(kind, str) and kind.isidentifier() and len(kind) < 40):
                 raise ValueError(f"{path} does not say which kind of model it holds")

@@ -15,7 +15,7 @@ from vineda._models.observations import Table, allowing_gaps
 from vineda._models.pair import Fields, PairCopula, arguments, read_fields
 from vineda._models.variables import Given, Names
 from vineda._models.vine_fit import MAX_EDGES, PAPER_FAMILIES, Families, Order, VineSettings
-from vineda._models.vine_select import ALL_FAMILIES, Ranks, SelectSettings
+from vineda._models.vine_select import DEFAULT_FAMILIES, Ranks, SelectSettings
 from vineda._storage.documents import Content
 from vineda._support import checks, layout
 from vineda._support.checks import Array, Seed
@@ -141,7 +141,7 @@ class Vine(Copula):
         u: ArrayLike,
         structure: str = "r",
         *,
-        families: Families = ALL_FAMILIES,
+        families: Families = DEFAULT_FAMILIES,
         criterion: str = "aic",
         truncation: str | None = None,
         max_trees: int | None = None,
@@ -201,7 +201,7 @@ class Vine(Copula):
         >>> round(vine.refit(u).trees[0][0].copula.parameter)
         3
         """
-        settings = SelectSettings(families=ALL_FAMILIES if families is None else families)
+        settings = SelectSettings(families=DEFAULT_FAMILIES if families is None else families)
         check = allowing_gaps(checks.probabilities, missing)
         rows = np.atleast_2d(variables.rows_of("u", u, check, self.dim, self.names))
         known = variables.positions("discrete", discrete, self.dim, self.names)
@@ -312,6 +312,8 @@ class Vine(Copula):
 
     @classmethod
     def _from_content(cls, content: Content) -> Self:
+        size = len(content["order"]) + sum(map(len, content["trees"]))
+        checks.room_for(150 * size, "the vine", "load it on a larger machine")
         trees = [[(i, j, read_fields(*f)) for i, j, *f in tree] for tree in content["trees"]]
         kernel = _core.VineKernel(trees, content["order"])
         return cls._of(kernel, variables.check_names(content["names"], len(content["order"])))

@@ -14,7 +14,7 @@ from vineda._models.vine_fit import Families, VineSettings, candidates, read_fam
 from vineda._support import checks
 from vineda._support.checks import Array
 
-ALL_FAMILIES: Families = (
+DEFAULT_FAMILIES: Families = (
     *("normal", "student", "clayton", "gumbel", "frank", "joe"),
     *("bb1", "bb7", "bb8", "tawn", "grid"),
 )
@@ -75,7 +75,7 @@ class SelectSettings:
     """See `Vine.select`."""
 
     structure: str = "r"
-    families: Families = ALL_FAMILIES
+    families: Families = DEFAULT_FAMILIES
     criterion: str = "aic"
     truncation: str | None = None
     max_trees: int | None = None

@@ -38,7 +38,8 @@ class Refit:
     Parameters
     ----------
     margins, copula, **vine_options
-        As in `JointModel.fit`.
+        As in `JointModel.fit`, but all are fitted as the paper does: "kernel" means
+        `KernelMargins`, and there is no "smooth" or "select".
     """
 
     margins: str | FitMargins
