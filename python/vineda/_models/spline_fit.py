@@ -85,9 +85,10 @@ def _knots(x: Array, weights: Array, start: float, end: float) -> tuple[Array, A
     """The knots, and the local scale at each. Away from the data, it grows with the distance."""
     places, scales = _local_scales(x, weights)
     scales, step, growth = scales.clip(max=end - start), min(0.25, 0.8 * len(x) ** -0.2), 1.0
+    limit = MAX_KNOTS
     while True:
         knots, local = [start], []
-        while len(knots) <= MAX_KNOTS:
+        while len(knots) <= limit:
             here = knots[-1]
             local.append(float((scales + growth * abs(places - here)).min()))
             if here == end:
@@ -98,6 +99,7 @@ def _knots(x: Array, weights: Array, start: float, end: float) -> tuple[Array, A
             is_last = here + 1.5 * stride >= end
             knots.append(end if is_last else max(here + stride, math.nextafter(here, end)))
         # The data span many magnitudes.
+        limit += MAX_KNOTS * (growth == 1e6)
         step, growth = min(1.3 * step, 1.0), min(2 * growth, 1e6)
 
 
