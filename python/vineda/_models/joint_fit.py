@@ -52,7 +52,7 @@ def fit_copula(
         u = (
             margins._truncated_cdf(x)
             if isinstance(margins, NormalMargins)
-            else pseudo_observations(x)
+            else _core.mean_ranks(np.ascontiguousarray(x)) / (len(x) + 1)
         )
         return Vine._of(copula.fit(u, rng, first, names), names)
     if copula == "product":
@@ -65,7 +65,7 @@ def fit_copula(
 
 
 def data_settings(copula: str, options: dict[str, Any]) -> CopulaSettings | SelectSettings:
-    """The default, "select", means the paper's R-vine if an option is given that only that one has."""
+    """The word "select" means the paper's R-vine if an option is given that only that one has."""
     checks.choice("copula", copula, ("select", "product", "normal", "c", "d", "r"))
     if copula != "select":
         return copula_settings(copula, options)
