@@ -71,8 +71,8 @@ def peer() -> Rows:
 
 
 def families() -> Rows:
-    """What a family adds to the paper's, and to all the others, over five splits."""
-    splits = [[fold for seed in range(5) for fold in folds(x, seed)] for x in tables().values()]
+    """What a family adds to the paper's, and to all the others, over two splits."""
+    splits = [[fold for seed in range(2) for fold in folds(x, seed)] for x in tables().values()]
 
     def scores(names: list[str]) -> np.ndarray:
         select = partial(vineda.Vine.select, families=names)

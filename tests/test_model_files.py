@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from helpers import DATA, dependent_data, random_vine
-from vineda import JointModel, PairCopula, Vine
+from vineda import JointModel, KernelMargins, PairCopula, Vine
 from vineda._models.storage import MODEL_FILE
 
 # What the release that wrote each sample computed.
@@ -104,6 +104,15 @@ def test_damage_is_named(tmp_path, damage, cause):
     path.write_text(damage(path.read_text()))
     with pytest.raises(ValueError, match=cause):
         Vine.load(path)
+
+
+def test_a_small_file_cannot_ask_for_huge_tables(tmp_path, monkeypatch):
+    x = [[float(k)] for k in range(20_000)]
+    content = {"kind": "KernelMargins", "x": x, "bandwidth": [1e-9], "bounds": [[None, None]]}
+    MODEL_FILE.write(tmp_path / "margins.json", content)
+    monkeypatch.setattr("os.sysconf", lambda name: 4096, raising=False)  # 16 MB of memory
+    with pytest.raises(ValueError, match="wider bandwidth"):
+        KernelMargins.load(tmp_path / "margins.json")
 
 
 def test_huge_invalid_and_mistaken_files_are_refused(tmp_path):
