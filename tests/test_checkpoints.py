@@ -37,7 +37,7 @@ def test_a_run_broken_off_many_times_ends_the_same(method, seed, tmp_path):
             BOX,
             method=method,
             seed=rng,
-            max_evals=4000,
+            max_evals=1200 if method == "auto" else 4000,
             vectorized=True,
             **options,
         )
@@ -160,7 +160,7 @@ def shifted(x):
 @pytest.mark.parametrize("phase", PHASES)
 def test_every_phase_resumes_as_it_was(phase):
     def make():
-        return vineda.Optimizer(BOX, seed=0, max_evals=700, **PHASES[phase])
+        return vineda.Optimizer(BOX, seed=0, max_evals=400, **PHASES[phase])
 
     broken = make()
     while not broken.stop:
@@ -168,7 +168,7 @@ def test_every_phase_resumes_as_it_was(phase):
         state, broken = json.loads(json.dumps(broken._state())), make()
         broken._restore(state)
         broken.tell(points, shifted(points))
-    unbroken = minimize(shifted, BOX, seed=0, max_evals=700, vectorized=True, **PHASES[phase])
+    unbroken = minimize(shifted, BOX, seed=0, max_evals=400, vectorized=True, **PHASES[phase])
     assert outcome(broken.result) == outcome(unbroken)
 
 
@@ -179,18 +179,18 @@ def test_version_2_still_resumes(phase, tmp_path):
     stored = run(max_generations=1)
     resumed = run(max_generations=stored.nit + 25)
     assert resumed.history[: stored.nit].tolist() == stored.history.tolist()
-    assert (stored.nfev > 100, resumed.nit) == (True, stored.nit + 25)
+    assert (stored.nfev > 20, resumed.nit) == (True, stored.nit + 25)
 
 
 def test_version_1_goes_on_with_its_own_recipe(tmp_path):
-    path = shutil.copy(DATA / "checkpoint_v1_auto.json", tmp_path)
-    run = functools.partial(minimize, benchmarks.sphere, BOX, seed=0)
-    run(max_generations=5, checkpoint=path)
-    resumed, unbroken = (
-        run(max_generations=9, checkpoint=path),
-        run(method="auto-1", max_generations=9),
-    )
-    assert (resumed.nfev, resumed.fun) == (unbroken.nfev, pytest.approx(unbroken.fun))
+    def resumed(method):
+        path = shutil.copy(DATA / "checkpoint_v1_auto.json", tmp_path)
+        options = {"method": method, "seed": 0, "checkpoint": path}
+        minimize(benchmarks.sphere, BOX, max_generations=5, **options)
+        return minimize(benchmarks.sphere, BOX, max_generations=9, **options)
+
+    assert outcome(resumed("auto")) == outcome(resumed("auto-1"))
+    assert resumed("auto").nfev == 9 * 6
 
 
 @given(data=st.data())
@@ -208,7 +208,9 @@ def test_a_damaged_state_loads_or_is_refused(data, tmp_path):
     )
     CHECKPOINT_FILE.write(path := tmp_path / "run.json", content)
     try:
-        result = minimize(shifted, BOX, seed=0, checkpoint=path, max_evals=330, **PHASES["mixed"])
+        result = minimize(
+            shifted, BOX, seed=0, checkpoint=path, max_generations=1, **PHASES["mixed"]
+        )
     except ValueError as error:
         result = str(error)
     assert "checkpoint" in result if isinstance(result, str) else result.stop

@@ -149,8 +149,11 @@ class Checkpoint:
             self._witnesses = checkpoint_v1.restore(self.optimizer, content["state"])
         else:
             self.optimizer._restore(content["state"])
-            self._witnesses = dict(codec.decode(content["witnesses"], {}))
-            self.in_flight = dict(codec.decode(content["in_flight"], {}))
+            extras = tuple(codec.decode(content[name], {}) for name in ("witnesses", "in_flight"))
+            if not codec.fits(extras, tuple[dict[str, Witness], dict[int, Array]]):
+                raise ValueError("its points are damaged")
+            self._witnesses, self.in_flight = extras
+        self.optimizer.result  # noqa: B018  (It reads much of the state, and so shows damage.)
         return []
 
     def _changes(self, version: int, content: Content, method: EDA) -> list[str]:

@@ -8,8 +8,9 @@ supplies it again. Decoding runs no code of the classes that it makes.
 import base64
 import dataclasses
 import math
-from collections.abc import Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping
+from types import UnionType
+from typing import Any, TypeVar, Union, get_args, get_origin
 
 import numpy as np
 
@@ -107,6 +108,8 @@ def decode(data: Any, given: Mapping[str, object]) -> Any:
         values = {key: value(item) for key, item in pairs}
         if issubclass(kind, tuple):
             made[number] = kind(**values)
+            for key, hint in kind.__annotations__.items():
+                _check(kind, key, getattr(made[number], key), hint)
             return made[number]
         for field in dataclasses.fields(kind):
             if field.name not in values and field.default_factory is not dataclasses.MISSING:
@@ -114,10 +117,36 @@ def decode(data: Any, given: Mapping[str, object]) -> Any:
             item = values.get(field.name, field.default)
             if item is dataclasses.MISSING:
                 raise ValueError(f"its {kind.__name__} has no {field.name}")
+            _check(kind, field.name, item, field.type)
             object.__setattr__(made[number], field.name, item)
         return made[number]
 
     return value(data)
+
+
+def _check(kind: type, key: str, value: object, hint: Any) -> None:
+    """A user's annotations are not held against them."""
+    if _name(kind) == kind.__name__ and not fits(value, hint):
+        raise ValueError(f"its {kind.__name__} has a {type(value).__name__} as {key}")
+
+
+def fits(value: Any, hint: Any) -> bool:
+    """Whether a value has the type, as far as that can be told."""
+    kind, parts = get_origin(hint) or hint, get_args(hint)
+    kind = get_origin(getattr(kind, "__value__", None)) or kind  # NumPy's NDArray is an alias.
+    if kind in (Union, UnionType):
+        return any(fits(value, part) for part in parts)
+    if kind is Any or not isinstance(kind, type):
+        return True
+    if kind is Callable or getattr(kind, "_is_protocol", False):
+        return callable(value) or dataclasses.is_dataclass(value) or hasattr(value, "start")
+    if not isinstance(value, {float: (int, float), bool: int}.get(kind, kind)):
+        return False
+    if kind is dict and parts:
+        return all(fits(k, parts[0]) and fits(v, parts[1]) for k, v in value.items())
+    if kind is tuple and parts:
+        return len(value) == len(parts) and all(map(fits, value, parts))
+    return not (kind is list and parts) or all(fits(item, parts[0]) for item in value)
 
 
 def _keys(kind: Any) -> list[str] | None:

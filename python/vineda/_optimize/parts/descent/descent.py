@@ -68,7 +68,7 @@ class Descent(Proposer):
 
     def batch(self, size: int) -> int:
         if not (wanted := self.trial or (self.stencil and self.stencil.requests)):
-            return 1
+            return 1 + 2 * len(self.frame.scale) * self._can_guess
         return len(wanted.unsent()) or len(wanted.overdue(self.task.run)) or self.task.size
 
     def propose(self, n: int, rng: np.random.Generator) -> Array | None:
@@ -132,7 +132,10 @@ class Descent(Proposer):
     @property
     def _can_guess(self) -> bool:
         """Whether the first differences can be planned before the start has a value."""
-        return bool(len(self.frame.scale) and self.task.max_evals) and not self.model.is_constrained
+        is_known = self.task.run.nfev or len(self.frame.domain.x0) < 2
+        return bool(is_known and len(self.frame.scale) and self.task.max_evals) and (
+            not self.model.is_constrained
+        )
 
     @property
     def _noise(self) -> float:
