@@ -222,7 +222,7 @@ def test_wrong_arguments_are_named_before_any_evaluation(wrong):
     [
         {"population": 1},
         {"margins": "beta"},
-        {"families": ["joe"]},
+        {"families": ["jo"]},
         {"families": []},
         {"truncation": "AICc"},
         {"max_trees": -1},

@@ -3,6 +3,7 @@
 import contextlib
 import decimal
 import fractions
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -82,6 +83,13 @@ FIT = dict(families=["frank"], truncation=None, max_trees=2, order="greedy", alp
 DATA = dict(weights=None, discrete=(), missing="pairwise")
 RUN = dict(bounds=BOX, init_bounds=None, x0=None, seed=0, max_evals=None, target=None, args=())
 RUN |= dict(max_time=None, vectorized=False, integrality=None, constraints=None, progress=False)
+RUN |= dict(noisy=None, on_error="raise", asynchronous=False, same_problem=False)
+
+
+def run_named(kind, **settings):
+    return vineda.minimize(len, {"a": kind(**settings), "b": (0, 1)}, max_generations=4, seed=0).x
+
+
 CALLS = {
     "pair": (sample_of(vineda.PairCopula), dict(family="student", parameter=0.5, df=3, rotation=0)),
     "from_tau": (sample_of(PAIR.from_tau), dict(family="frank", tau=0.5, df=None, rotation=0)),
@@ -124,6 +132,11 @@ CALLS = {
         f"tell {m}": (ask_and_tell, dict(method=m, n=None, points=U[:9], values=U[:9, 0]))
         for m in ("auto", vineda.CVEDA(6, "kernel"))
     },
+    "Real": (partial(run_named, vineda.Real), dict(low=1, high=5, log=True)),
+    "Integer": (partial(run_named, vineda.Integer), dict(low=1, high=5, log=False)),
+    "Choice": (partial(run_named, vineda.Choice), dict(options=[1, None])),
+    "Memory": (run_with_part("model", parts.Memory), dict(tree=True, wary=True, full_up_to=2)),
+    "Portfolio": (run_with_part("restarts", parts.Portfolio), dict(descent=True, climb=True)),
     "DVEDA": (run_with(vineda.DVEDA), dict(population=12, margins="kernel", **FIT)),
     "EDA": (run_with(vineda.EDA), dict(population=8, model=parts.Memory(), probe_bounds=True)),
     "Truncation": (run_with_part("selection", parts.Truncation), dict(share=0.5)),

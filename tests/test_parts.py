@@ -1,3 +1,7 @@
+from collections import UserDict
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -104,3 +108,41 @@ def test_stopping_rules():
     )
     assert result.stop == "collapsed"
     assert 1e-4 < np.ptp(result.population, axis=0).max() <= 1e-3
+
+
+@dataclass
+class Drifting(parts.Proposer):
+    mean: np.ndarray
+    seen: object
+
+    def propose(self, n, rng):
+        return self.mean + rng.standard_normal((n, 3)) * 0.9 ** len(self.seen)
+
+    def observe(self, told, rng):
+        self.mean = told.selected.points.mean(axis=0)
+        self.seen[len(self.seen)] = told.population.take(slice(1))
+
+    def verdict(self):
+        return "tired" if len(self.seen) == 40 else None
+
+
+@dataclass(frozen=True)
+class Drift:
+    memory: type = dict
+
+    def start(self, task):
+        return Drifting(task.space.init_upper / 2, self.memory())
+
+
+def test_an_own_proposer_restarts_and_resumes(tmp_path):
+    method = vineda.EDA(12, model=Drift(), restarts=parts.Restarts(redraw=False))
+    run = partial(minimize, benchmarks.sphere, BOX, method=method, seed=0)
+    for generations in (15, 55, 70):
+        resumed = run(max_generations=generations, checkpoint=tmp_path / "run.json")
+    assert resumed.history.tolist() == run(max_generations=70).history.tolist()
+    assert run(method=vineda.EDA(12, model=Drift())).stop == "tired"
+
+
+def test_state_that_cannot_be_stored_is_named(tmp_path):
+    with pytest.raises(TypeError, match=r"Drifting\.seen holds a UserDict"):
+        minimize(sum, BOX, method=vineda.EDA(model=Drift(UserDict)), checkpoint=tmp_path / "run")
