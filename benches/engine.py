@@ -1,7 +1,8 @@
 """The vine engine beside pyvinecopulib, whole runs, scaling and threads.
 
 Run ``python benches/engine.py [section ...]`` on an otherwise idle machine. The two libraries
-take turns on the same data, with one thread each, and every figure is a median.
+take turns on the same data, with one thread each. Every figure is a median, of CPU time unless
+threads are compared.
 """
 
 import os
@@ -35,13 +36,15 @@ THEIR_PAPER_FAMILIES = [
 ]
 
 
-def in_turn(*works: Callable[[], object], repeats: int = 7) -> list[float]:
+def in_turn(
+    *works: Callable[[], object], repeats: int = 7, clock: Callable[[], float] = time.process_time
+) -> list[float]:
     seconds: list[list[float]] = [[] for _ in works]
     for _ in range(repeats):
         for work, times in zip(works, seconds, strict=True):
-            start = time.perf_counter()
+            start = clock()
             work()
-            times.append(time.perf_counter() - start)
+            times.append(clock() - start)
     return [statistics.median(times) for times in seconds]
 
 
@@ -99,20 +102,6 @@ def their_fit(u: np.ndarray, normal_only: bool = False) -> Callable[[], Any]:
     return partial(pv.Vinecop.from_data, np.asfortranarray(u), controls=controls)
 
 
-def versus(
-    work: str, ours: Callable[[], Any], theirs: Callable[[], Any], repeats: int, *vines: vineda.Vine
-) -> dict[str, Any]:
-    a, b = in_turn(ours, theirs, repeats=repeats)
-    counts = " / ".join(str(products(vine)) for vine in vines)
-    return {
-        "work": work,
-        "vineda_ms": 1e3 * a,
-        "pyvinecopulib_ms": 1e3 * b,
-        "ratio": b / a,
-        "product_edges": counts,
-    }
-
-
 def vines() -> Rows:
     """R-vine against R-vine. ``alpha=1`` skips the independence test and fits every edge."""
     for dim, rows, normal_only in [
@@ -124,21 +113,23 @@ def vines() -> Rows:
     ]:
         u = heavy_tailed(rows, dim)
         theirs = their_fit(u, normal_only)
-        their_vine = vineda.Vine.from_pyvinecopulib(theirs())
         families = ["normal"] if normal_only else vineda.PAPER_FAMILIES
-        for alpha in (0.1, 1):
-            ours = partial(vineda.Vine.fit, u, "r", families=families, truncation=None, alpha=alpha)
-            work = (
-                f"fit {dim} x {rows}"
-                + ", normal only" * normal_only
-                + ", every edge" * (alpha == 1)
-            )
-            yield versus(work, ours, theirs, 3 if dim > 10 else 9, ours(), their_vine)
+        ours = partial(vineda.Vine.fit, u, "r", families=families, truncation=None)
+        counts = products(ours()), products(vineda.Vine.from_pyvinecopulib(theirs()))
+        a, b, c = in_turn(ours, theirs, partial(ours, alpha=1), repeats=3 if dim > 10 else 9)
+        yield {
+            "work": f"fit {dim} x {rows}" + ", normal only" * normal_only,
+            **versus(a, b),
+            "product_edges": " / ".join(map(str, counts)),
+            "ratio_every_edge": b / c,
+        }
     model = their_fit(heavy_tailed(300, 10))()
-    vine = vineda.Vine.from_pyvinecopulib(model)
-    yield versus(
-        "sample 1,000", partial(vine.sample, 1000), partial(model.sample, 1000), 15, vine, vine
-    )
+    works = (partial(vine.sample, 1000) for vine in (vineda.Vine.from_pyvinecopulib(model), model))
+    yield {"work": "sample 1,000", **versus(*in_turn(*works, repeats=15))}
+
+
+def versus(ours: float, theirs: float) -> dict[str, float]:
+    return {"vineda_ms": 1e3 * ours, "pyvinecopulib_ms": 1e3 * theirs, "ratio": theirs / ours}
 
 
 def likelihood() -> Rows:
@@ -253,7 +244,8 @@ def threads() -> Rows:
     }
     works |= {f"sample {rows:,}": partial(vine.sample, rows) for rows in (100, 1000, 300_000)}
     for name, work in works.items():
-        one, two = in_turn(*(partial(with_threads, count, work) for count in (1, 2)))
+        both = (partial(with_threads, count, work) for count in (1, 2))
+        one, two = in_turn(*both, clock=time.perf_counter)
         yield {
             "work": name,
             "one_thread_ms": 1e3 * one,
