@@ -153,14 +153,14 @@ def test_a_coarse_variable_adds_no_dependence_between_its_neighbours(rng):
 
 def test_each_edge_uses_the_rows_that_have_its_variables(rng):
     truth = NormalCopula(np.corrcoef(rng.normal(size=(4, 7))))
-    u = truth.sample(4000, rng)
+    u = truth.sample(30_000, rng)
     u[rng.random(u.shape) < 0.25] = np.nan
     vine = Vine.select(u, missing="pairwise")
     z = stats.norm.ppf(vine.sample(50_000, rng))
     assert np.corrcoef(z.T) == pytest.approx(truth.correlation, abs=0.05)
     with pytest.raises(ValueError, match="missing='pairwise'"):
         Vine.select(u)
-    u[:2000, 0] = u[2000:, 1] = np.nan
+    u[:15_000, 0] = u[15_000:, 1] = np.nan
     assert Vine.select(u[:, :2], missing="pairwise").n_parameters == 0
 
 
