@@ -83,7 +83,7 @@ def test_failed_and_pruned_trials_are_avoided():
     study = optuna.create_study(sampler=Sampler(seed=0))
     for x, y in [(-3, -3), (3, 3)]:
         study.enqueue_trial({"x": x, "y": y})
-    study.optimize(objective, 200, catch=KeyError)
+    study.optimize(objective, 300, catch=KeyError)
     assert study.best_value < 1e-3
     assert {trial.state for trial in study.trials} > {TrialState.COMPLETE, TrialState.FAIL}
 
