@@ -52,8 +52,10 @@ def test_x0_tells_each_variables_scale(bounds):
     assert result.x == pytest.approx(truth, rel=1e-6, abs=0)
 
 
-def test_a_start_that_is_all_but_zero_does_not_hold_a_variable():
-    result = minimize(lambda x: ((x - [2, 3]) ** 2).sum(), x0=[1e-14, 1], seed=0, max_evals=200)
+@pytest.mark.parametrize("constraints", [None, NonlinearConstraint(np.prod, -9, 9)])
+def test_a_start_that_is_all_but_zero_does_not_hold_a_variable(constraints):
+    options = {"x0": [1e-14, 1], "constraints": constraints, "seed": 0, "max_evals": 100}
+    result = minimize(lambda x: ((x - [2, 3]) ** 2).sum(), **options)
     assert result.x == pytest.approx([2, 3], abs=1e-6)
 
 
@@ -154,6 +156,16 @@ def test_a_flat_penalty_is_not_convergence(budget, x0):
 
     result = minimize(fun, [(-10, 10)] * 6, x0=x0, seed=0, max_evals=budget)
     assert (result.fun, result.success) == (1e6, False)
+
+
+def test_a_plateau_of_zero_reward_is_searched_for_its_end():
+    result = vineda.maximize(lambda x: max(0, 1 - ((x - 3) ** 2).sum()), [(-5, 5)] * 3, seed=0)
+    assert (result.success, result.fun) == (True, pytest.approx(1))
+
+
+def test_a_flat_penalty_under_constraints_is_not_convergence():
+    fence = NonlinearConstraint(np.prod, -9, 9)
+    assert not minimize(lambda x: 1e6, [(-5, 5)] * 3, constraints=fence, max_evals=50).success
 
 
 def test_the_floor_of_a_staircase_is_convergence():

@@ -5,6 +5,7 @@ Beside the kinds of search that `Growth` has, there are:
 - "start", a descent from a new point. With discrete variables, a "ramble" climbs on from its end,
   and a descent of the kind "settle" follows.
 - "finish" and "climb", the local searches that a new best point gets.
+- "follow", a descent from where the model left off under constraints.
 - "switch", which gives one discrete neighbour of the best point a search of its own.
 """
 
@@ -23,16 +24,23 @@ from vineda._storage.codec import saved
 
 STARTS, FOLLOW_UPS = ("start", "ramble", "settle"), ("finish", "climb", "polish", "switch")
 # The share of the run for new starts: with constraints, given x0, while the best point came from
-# one, with discrete variables, and otherwise. Switches have their own.
-CONSTRAINED, FITTING, LEADING, DISCRETE, LEAST, SWITCHES = 0.7, 0.5, 0.4, 0.15, 0.05, 0.3
+# one, otherwise with constraints or discrete variables, and at least. Switches have their own.
+CONSTRAINED, FITTING, LEADING, SOME, LEAST, SWITCHES = 0.7, 0.5, 0.4, 0.15, 0.05, 0.3
+# All switches together cost no more than these many of the model's searches, or half the run.
+MOST_SWITCHES = 10
 # So many starts in a row may fail before the model's first search, with constraints and with x0.
 CONSTRAINED_STARTS, FITTING_STARTS = 8, 2
+# That search begins after these many evaluations per variable at the latest.
+EARLY_EVALS = 300
 # So many descents that agree confirm an optimum, where the model cannot follow the constraints.
 AGREEING = 3
 # Larger populations in a row that come no nearer to feasibility show a contradiction. It takes one
 # more with a budget, and two more if none has converged on the same violation.
 INFEASIBLE = 2
-# Among integers, the model narrows slowly. A descent takes over at this share of the first box.
+# Without a budget, the search for an end of a plateau takes these many evaluations per variable.
+PLATEAU_EVALS = 2000
+# Among integers and along constraints, the model narrows slowly. A descent takes over at this share
+# of the first box.
 NARROW = 1e-3
 # The batches of pairs that a climb tries, if it is the only local search.
 PAIR_BATCHES = 6
@@ -86,6 +94,8 @@ class Mixture(Growth):
         run = self.run
         if self.needs_descent or self.needs_climb or self._has_options or self.kind in FOLLOW_UPS:
             return False
+        if run.is_on_plateau and run.nfev < PLATEAU_EVALS * len(run.domain.space.free):
+            return False
         is_agreed = self.agreeing >= AGREEING and self.fruitless > 0 and run.has_converged
         return super().is_done() or (
             is_agreed and bool(run.domain.constraints) and run.limits.target is None
@@ -94,9 +104,10 @@ class Mixture(Growth):
     def search(self, space: Space, size: int, may_crawl: bool = False, **more: Any) -> Proposer:
         """Where descents work, the model leaves the last steps to them."""
         if self.scout.can_descend and self.smoothness > 0:
-            if self.run.domain.constraints:
+            constraints = self.run.domain.constraints
+            if constraints and (constraints.has_equality or self.violation):
                 more = {"max_evals": 3 * size * (10 + space.dim), "is_brief": True, **more}
-            more["tolerance"] = NARROW if len(space.discrete) and not may_crawl else 0.0
+            more["tolerance"] = NARROW * bool(len(space.discrete) or constraints) * (not may_crawl)
         return super().search(space, size, may_crawl, **more)
 
     @property
@@ -129,12 +140,12 @@ class Mixture(Growth):
     ) -> None:
         run, kind, scout = self.run, self.kind, self.scout
         self.globals += kind == "global"
-        has_descended = kind in ("start", "settle", "finish")
+        has_descended = kind in ("start", "settle", "finish", "follow")
         has_descended |= kind == "switch" and self.switches_by_descent
         if has_descended and scout.can_descend:
             self.smoothness += 1 if verdict in ("converged", "hopeless", "spent") else -1
             scout.cuts += has_gained and verdict == "spent"
-        if kind == "start":
+        if kind in ("start", "follow"):
             self.dry, self.agreeing = self.dry + 1, self.agreeing + has_matched
         self.is_polished = has_matched or (self.is_polished and not has_gained)
         if kind == "climb" and verdict == "stalled":
@@ -142,7 +153,7 @@ class Mixture(Growth):
         if not has_gained:
             return
         self.dry, self.agreeing, self.violation = 0, int(has_matched), run.best.violations.item(0)
-        self.leader = self.leader if kind in FOLLOW_UPS else kind
+        self.leader = self.leader if kind in FOLLOW_UPS else "global" if kind == "follow" else kind
         self.needs_descent = scout.can_descend and (
             verdict == "spent" if has_descended else not has_matched
         )
@@ -158,7 +169,7 @@ class Mixture(Growth):
         domain, end = run.domain, run.population.take(slice(1))
         if run.is_blind:
             return None
-        is_local = kind in (*STARTS, "finish", "climb", "switch")
+        is_local = kind in (*STARTS, "finish", "follow", "climb", "switch")
         # A descent that was cut short waits until the model has had a turn.
         if self.needs_descent and not (is_local and verdict == "spent"):
             self.needs_descent = False
@@ -180,7 +191,7 @@ class Mixture(Growth):
         if scout.can_descend and kind == "ramble":
             return self._as("settle", scout.descent(end.points[0]))
         if scout.can_descend and kind in ("global", "local") and domain.constraints:
-            return self._as("start", scout.descent(end.points[0]))
+            return self._as("follow", scout.descent(end.points[0]))
         return None
 
     def _explore(self, is_flat: bool, rng: np.random.Generator) -> Proposer:
@@ -196,12 +207,15 @@ class Mixture(Growth):
             self.size *= 1 if run.method.population else 2
             start = None if run.is_blind or is_flat else run.best
             return self._as("global", self.search(self.scout.box(), self.size, start=start))
-        if 0 < self.violation < math.inf:
+        if 0 < self.violation < math.inf or run.is_on_plateau:
             return self.grown(self._box)
         return self.redraw() if self.is_redraw_due() else self.restart(self._box, rng)
 
     def _switch(self) -> Proposer | None:
         """An option may move the optimum of all other variables, so they are searched anew."""
+        most = max(MOST_SWITCHES * self.last_global, self.run.nfev / 2)
+        if self.globals and self.spent.get("switch", 0) > most:
+            self.switches = []
         space, has_options = self.run.domain.space, self._has_options
         needs_model = has_options and len(space.discrete) > len(space.choices)
         self.switches_by_descent = (
@@ -228,13 +242,13 @@ class Mixture(Growth):
             return False
         if domain.constraints:
             starts, share = CONSTRAINED_STARTS, LEADING if self.violation else CONSTRAINED
+            share = share if self.leader in STARTS else SOME
         elif len(domain.x0):
             starts, share = FITTING_STARTS, FITTING if is_smooth else LEAST
         else:
-            share = (
-                LEADING if self.leader in STARTS else DISCRETE if self.scout.can_climb else LEAST
-            )
+            share = LEADING if self.leader in STARTS else SOME if self.scout.can_climb else LEAST
             starts, share = 0, share * (is_smooth and not self.is_redraw_due())
         if not self.globals:
-            return self.dry < starts and self.agreeing <= AGREEING
+            is_early = self.run.nfev < EARLY_EVALS * domain.space.dim
+            return self.dry < starts and self.agreeing <= AGREEING and is_early
         return sum(self.spent.get(kind, 0) for kind in STARTS) < share * sum(self.spent.values())

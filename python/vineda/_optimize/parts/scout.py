@@ -80,7 +80,7 @@ class Scout:
         return Climb.at(self._task(start), is_far, patience).plan(rng)
 
     def neighbours(self, rng: np.random.Generator) -> list[tuple[int, float]]:
-        """Each discrete variable with each coordinate next to the best point's. Choices are last."""
+        """Each discrete variable with each coordinate next to the best one's. Choices are last."""
         space, point = self.run.domain.space, self.run.best.points[0]
         found, whole = [], space.whole(point)
         for place in np.flatnonzero(np.isin(space.discrete, space.free)):

@@ -20,6 +20,7 @@ from vineda._support.checks import Array
 # A descent gives up when it twice expects to gain less than this share of its lag behind the best
 # point, or comes within this many scales of that point.
 HOPELESS, NEAR = 1e-2, 1e-2
+MOST_SQP_STEPS = 40
 
 
 @dataclass(eq=False)
@@ -191,6 +192,10 @@ class Descent(Proposer):
             )
         if is_first and not slopes.is_felt.any():
             return self._end("flat")
+        is_fresh = model.factor is None and model.is_constrained and math.isfinite(value)
+        if is_fresh and frame.enlarge(~abs(stencil.steps[slopes.is_felt]).any(axis=0)):
+            self.stencil = self._stencil(self.point)
+            return
         if math.isfinite(value):
             model.learn(stencil, slopes, noise, self.last_step)
             # A fit's least sum of squares can be tiny beside its first slope, and still matter.
@@ -217,11 +222,15 @@ class Descent(Proposer):
         rival = self.task.rival
         if rival is None or rival.violations[0] or self.task.start:
             return False
+        # SQP takes few steps, if it works at all.
+        is_long = self.model.is_constrained and self.nfev > MOST_SQP_STEPS * (len(self.point) + 2)
+        if is_long and not self.task.run.has_beaten(rival):
+            return True
         lag = self.outputs.item(0) - rival.values.item(0)
         self.lagging = (self.lagging + 1) * (self.gain < HOPELESS * lag)
         is_near = abs(self.frame.steps(self.point, rival.points[0])).max() < NEAR
         is_near &= (self.point == rival.points[0])[self.task.space.discrete].all()
-        # Without a budget, it is worth finding out whether two descents agree.
+        # It is worth finding out once whether two descents agree.
         return self.lagging >= 2 or (is_near and lag > self.gain / 4 and self.task.run.matches > 1)
 
     def _tried(self, line: Line, point: Array, outputs: Array) -> None:
@@ -234,10 +243,8 @@ class Descent(Proposer):
         self.trial = self.line = None
         if line.best is None:
             return self._end("stalled") if line.restores else self._stuck()
-        fall, step = (
-            line.merit(self.outputs) - line.merit(line.best[1]),
-            self.frame.steps(self.point, line.best[0]),
-        )
+        fall = line.merit(self.outputs) - line.merit(line.best[1])
+        step = self.frame.steps(self.point, line.best[0])
         self.last_step, self.aim.stride = None if line.restores else step, float(abs(step).max())
         self.point, self.outputs = line.best
         is_idle = fall <= 4 * line.noise or (self.model.is_constrained and fall < 1e-3 * self.gain)
@@ -268,7 +275,7 @@ class Descent(Proposer):
         if model.is_constrained and self._is_feasible and model.gradients is not None:
             steep = max(float(abs(model.gradients[0]).max()), 1e-2 * model.first_slope)
             if self.gain <= 10 * slack and self.aim.residual <= 1e-4 * steep:
-                return self._end("converged")
+                return self._end("converged" if steep else "flat")
         if model.precision == FORWARD:
             model.precision = CENTRAL
         elif self.gain <= slack and not model.is_constrained:

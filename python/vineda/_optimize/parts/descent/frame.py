@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,14 @@ class Frame:
     def directions(self) -> Array:
         """Orthonormal rows that span the moves along the linear equalities."""
         return self.domain.polytope.directions(self.reals, self.scale)
+
+    def enlarge(self, is_unfelt: Any) -> bool:
+        """A tiny start may just stand for zero. Such a variable gets the scale 1 if it can."""
+        usual = np.minimum(self.limits[1] / 4 - self.limits[0] / 4, 1.0)
+        is_tiny = is_unfelt & (self.scale < 1e-3 * usual)
+        self.scale = np.where(is_tiny, usual, self.scale)
+        self.__dict__.pop("directions", None)
+        return bool(is_tiny.any())
 
     def place(self, point: Array) -> Array:
         return point[self.reals] / self.scale
