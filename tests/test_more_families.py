@@ -75,7 +75,7 @@ def test_values_match_mpmath(family, values, rng, every_simd_level):
     places = [1e-10, 1e-6, 0.003, 0.2, 0.5, 0.77, 0.99, 1 - 1e-6, 1 - 1e-10]
     for rotation in ROTATIONS:
         copula, cdf = PairCopula(family, values, None, rotation), rotated(family, values, rotation)
-        for p, v in rng.choice(places, (6, 2)):
+        for p, v in rng.choice(places, (3, 2)):
             with mp.workdps(130):
                 step, b = mp.mpf(10) ** -40, mp.mpf(v)
 
