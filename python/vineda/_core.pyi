@@ -37,8 +37,8 @@ def memory_update(
     margins: _Array,
     fields: _MemoryState,
     tables: Sequence[_Array],
-    pace: tuple[float, float, float | None],
-) -> tuple[_MemoryState, _Array, _Array | None]: ...
+    tree_pace: float | None,
+) -> tuple[_MemoryState, _Array | None]: ...
 def memory_values(
     margins: _Array, fields: _MemoryState, offsets: Sequence[float]
 ) -> list[float]: ...

@@ -3,7 +3,7 @@
 use numpy::ndarray::Array1;
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use vineda_core::memory::{Drawn, Margin, Memory, Pace, State};
+use vineda_core::memory::{Drawn, Margin, Memory, State};
 
 use crate::arrays::require;
 use crate::runtime::detached;
@@ -73,7 +73,7 @@ pub fn memory_sample<'py>(
     Ok(tables.map(|table| table.into_pyarray(py)))
 }
 
-/// The next state, the mean's step, and the tree's part of the gradient if it was worked out.
+/// The next state, and the tree's part of the gradient if it was worked out.
 ///
 /// `tables` are the population, its selection, and the points that were drawn with their steps.
 #[pyfunction]
@@ -81,17 +81,16 @@ pub fn memory_update<'py>(
     margins: Table<'py>,
     fields: Given<'py>,
     tables: [Table<'py>; 4],
-    pace: (f64, f64, Option<f64>),
-) -> PyResult<(Returned<'py>, Vector<'py>, Option<Matrix<'py>>)> {
+    tree_pace: Option<f64>,
+) -> PyResult<(Returned<'py>, Option<Matrix<'py>>)> {
     let (py, mut memory) = (margins.py(), read(&margins, fields, &tables.each_ref())?);
     let [population, selected, points, steps] = tables.each_ref().map(|table| table.as_array());
     require(points.nrows() == steps.nrows(), "there must be one step per point")?;
     require(population.nrows() > 1 && selected.nrows() > 0, "there are too few points")?;
-    let pace = Pace { mean: pace.0, shape: pace.1, tree: pace.2 };
-    let (step, tree) = detached(py, |watch| {
-        memory.update(population, selected, &Drawn::new(points, steps), pace, watch)
+    let tree = detached(py, |watch| {
+        memory.update(population, selected, &Drawn::new(points, steps), tree_pace, watch)
     })?;
-    Ok((returned(py, memory), step.into_pyarray(py), tree.map(|tree| tree.into_pyarray(py))))
+    Ok((returned(py, memory), tree.map(|tree| tree.into_pyarray(py))))
 }
 
 /// The variables' values at latent `offsets` from the mean, in first boxes.

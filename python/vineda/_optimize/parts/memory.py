@@ -167,8 +167,8 @@ class Rememberer(Proposer):
         batches, self.drawn = self.drawn or [(ranked[:0], ranked[:0])], []
         drawn = batches[0] if len(batches) == 1 else map(np.vstack, zip(*batches, strict=True))
         margins = self._margins(self.fields[0])
-        self.fields, _, change = _core.memory_update(
-            margins, self.fields, (ranked, best, *drawn), (1.0, 1.0, self._tree_pace)
+        self.fields, change = _core.memory_update(
+            margins, self.fields, (ranked, best, *drawn), self._tree_pace
         )
         if self.settings.wary and change is not None:
             self._weigh(change)

@@ -41,14 +41,6 @@ pub struct State {
     pub waited: usize,
 }
 
-/// How fast each part learns, as a factor on its usual rate. Without `tree`, there is no tree.
-#[derive(Clone, Copy)]
-pub struct Pace {
-    pub mean: f64,
-    pub shape: f64,
-    pub tree: Option<f64>,
-}
-
 pub struct Memory {
     pub margins: Vec<Margin>,
     pub state: State,
@@ -102,15 +94,15 @@ impl Memory {
 
     /// Learns from a population of two or more points and its selection, both best first.
     ///
-    /// Returns the mean's step with unit variance, and the tree's change at its usual rate.
+    /// The tree learns at `tree_pace` times its usual rate. Returns its change at the usual one.
     pub fn update(
         &mut self,
         population: ArrayView2<f64>,
         selected: ArrayView2<f64>,
         drawn: &Drawn,
-        pace: Pace,
+        tree_pace: Option<f64>,
         watch: &Watch,
-    ) -> Result<(Array1<f64>, Option<Array2<f64>>)> {
+    ) -> Result<Option<Array2<f64>>> {
         let dim = self.margins.len();
         let (best, _) = drawn.steps_of(selected, |point| self.step_to(point));
         let (all, is_near) = drawn.steps_of(population, |point| self.step_to(point));
@@ -133,15 +125,14 @@ impl Memory {
         for ((mean, margin), shift) in
             state.mean.iter_mut().zip(&self.margins).zip(state.factor.dot(&step))
         {
-            *mean += margin.unit * shift * pace.mean;
+            *mean += margin.unit * shift;
         }
-        let step = step / sd;
-        let growth = (state.follow(&step, &rates) * pace.shape).exp();
+        let growth = state.follow(&(step / sd), &rates);
         state.gradient += &gradient;
         state.waited += 1;
         self.settle(growth);
         let is_due = self.state.waited > dim / VARIABLES_PER_WAIT;
-        Ok((step, if is_due { self.reshape(&rates, pace, watch)? } else { None }))
+        if is_due { self.reshape(&rates, tree_pace, watch) } else { Ok(None) }
     }
 
     /// Scales the model by `growth`, within each margin's limits and between its mirrors.
@@ -158,7 +149,12 @@ impl Memory {
     }
 
     /// A ← A L, where L Lᵀ = I + M + M²/2 ≈ exp M is positive definite for any step M.
-    fn reshape(&mut self, rates: &Rates, pace: Pace, watch: &Watch) -> Result<Option<Array2<f64>>> {
+    fn reshape(
+        &mut self,
+        rates: &Rates,
+        tree_pace: Option<f64>,
+        watch: &Watch,
+    ) -> Result<Option<Array2<f64>>> {
         let state = &mut self.state;
         let path = &state.shape_path;
         let (dim, mean_square) = (path.len(), path.dot(path) / path.len() as f64);
@@ -170,14 +166,13 @@ impl Memory {
         };
         let mut change = mixed(rates.full, rates.rank_one);
         let mut along_tree = None;
-        if let Some(speed) = pace.tree.filter(|_| rates.tree > 0.0) {
+        if let Some(speed) = tree_pace.filter(|_| rates.tree > 0.0) {
             let fast = mixed(rates.tree, rates.tree_rank_one);
             change.scaled_add(
                 speed,
                 along_tree.insert(tree::projected(&state.factor, &fast, watch)?),
             );
         }
-        change *= pace.shape;
         let mut exponential = product(change.view(), change.view(), watch)? * 0.5 + change;
         exponential.diag_mut().mapv_inplace(|entry| entry + 1.0);
         let root = cholesky(&exponential, watch)?;
@@ -190,7 +185,7 @@ impl Memory {
 }
 
 impl State {
-    /// Adds a step of unit variance to both paths, and returns the log of the size's factor.
+    /// Adds a step of unit variance to both paths, and returns the factor for the step size.
     fn follow(&mut self, step: &Array1<f64>, rates: &Rates) -> f64 {
         let fade = |path: &mut Array1<f64>, rate: f64, weight: f64| {
             *path *= 1.0 - rate;
@@ -203,6 +198,6 @@ impl State {
         let is_steady = square / self.warmth < (2.0 + 4.0 / (d + 1.0)) * d;
         fade(&mut self.shape_path, rates.shape_path, f64::from(is_steady));
         let expected = d.sqrt() * (1.0 - 0.25 / d + 1.0 / (21.0 * d * d));
-        (rates.size * (square.sqrt() / expected - self.warmth.sqrt())).min(1.0)
+        (rates.size * (square.sqrt() / expected - self.warmth.sqrt())).min(1.0).exp()
     }
 }
