@@ -193,6 +193,15 @@ def test_a_kink_is_no_optimum(kinked, budget):
     assert (result.success and result.fun < 1e-7) or (budget and not result.success)
 
 
+@pytest.mark.parametrize("budget", [40, 80, 300])
+def test_the_floor_of_a_narrow_valley_is_no_optimum(budget):
+    def fun(x):
+        return 1 + 1e12 * (x[0] - x[1]) ** 2 + 1e-4 * (x[0] + x[1] - 6) ** 2
+
+    result = minimize(fun, x0=[1, 1], seed=0, max_evals=budget)
+    assert result.fun < 1 + 1e-9 if result.success else budget < 300
+
+
 @pytest.mark.parametrize("beyond", [np.nan, 50.0])
 def test_an_optimum_at_the_edge_of_a_cliff(beyond):
     def fun(x):

@@ -39,9 +39,9 @@ AGREEING = 3
 INFEASIBLE = 2
 # Without a budget, the search for an end of a plateau takes these many evaluations per variable.
 PLATEAU_EVALS = 2000
-# Among integers and along constraints, the model narrows slowly. A descent takes over at this share
-# of the first box.
-NARROW = 1e-3
+# Among integers and along constraints, the model narrows slowly. A descent takes over at these
+# shares of the first box.
+NARROW_MIXED, NARROW_CONSTRAINED = 2e-2, 1e-3
 # The batches of pairs that a climb tries, if it is the only local search.
 PAIR_BATCHES = 6
 
@@ -107,7 +107,7 @@ class Mixture(Growth):
             constraints = self.run.domain.constraints
             if constraints and (constraints.has_equality or self.violation):
                 more = {"max_evals": 3 * size * (10 + space.dim), "is_brief": True, **more}
-            more["tolerance"] = NARROW * bool(len(space.discrete) or constraints) * (not may_crawl)
+            more["tolerance"] = 0.0 if may_crawl else self._narrow
         return super().search(space, size, may_crawl, **more)
 
     @property
@@ -124,6 +124,15 @@ class Mixture(Growth):
         return self.scout.box(is_whole=self.globals % 3 == 2)
 
     @property
+    def _narrow(self) -> float:
+        domain = self.run.domain
+        return (
+            NARROW_MIXED
+            if len(domain.space.discrete)
+            else NARROW_CONSTRAINED * bool(domain.constraints)
+        )
+
+    @property
     def _has_options(self) -> bool:
         return bool(self.switches) and self.switches[-1][0] in self.run.domain.space.choices
 
@@ -133,7 +142,7 @@ class Mixture(Growth):
 
     def _is_near_best(self) -> bool:
         gaps = abs(self.run.population.points[0] - self.run.best.points[0])
-        return bool((gaps <= 10 * NARROW * self.run.domain.likely.width).all())
+        return bool((gaps <= 3 * self._narrow * self.run.domain.likely.width).all())
 
     def _book(
         self, verdict: str | None, has_gained: bool, has_matched: bool, rng: np.random.Generator
@@ -202,6 +211,10 @@ class Mixture(Growth):
             return self._as(
                 "start", self.scout.elsewhere(self.dry % 4 == 1 and not len(run.domain.x0), rng)
             )
+        # Among mostly discrete variables, redraws of the few reals cost less than a search.
+        is_cheap = 2 * len(run.domain.space.reals) < len(run.domain.space.free)
+        if not self.globals and is_cheap and not run.is_blind and self.is_redraw_due():
+            return self.redraw()
         if not self.globals:
             # The local searches have done what a small population does best.
             self.size *= 1 if run.method.population else 2

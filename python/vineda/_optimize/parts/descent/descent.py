@@ -10,7 +10,7 @@ from vineda._optimize.parts.descent.aim import Aim
 from vineda._optimize.parts.descent.frame import Frame
 from vineda._optimize.parts.descent.line import Line
 from vineda._optimize.parts.descent.quadratic import CENTRAL, FORWARD, WIDE, Quadratic, quantum
-from vineda._optimize.parts.descent.stencil import Stencil, inward
+from vineda._optimize.parts.descent.stencil import Slopes, Stencil, inward
 from vineda._optimize.parts.normal import scaled_model
 from vineda._optimize.parts.requests import Requests
 from vineda._optimize.population import Population, Told
@@ -20,7 +20,7 @@ from vineda._support.checks import Array
 # A descent gives up when it twice expects to gain less than this share of its lag behind the best
 # point, or comes within this many scales of that point.
 HOPELESS, NEAR = 1e-2, 1e-2
-MOST_SQP_STEPS = 40
+MOST_SQP_STEPS, MOST_VALLEYS = 40, 3
 
 
 @dataclass(eq=False)
@@ -49,6 +49,7 @@ class Descent(Proposer):
     gain: float = 0.0
     first_value: float = math.inf
     has_met_cliff: bool = False
+    valleys: int = 0
     idle: int = 0
     lagging: int = 0
     nfev: int = 0
@@ -186,10 +187,7 @@ class Descent(Proposer):
         if model.is_constrained and (rows := frame.domain.constraints.is_linear).any():
             slopes.gradients[1:][rows] = frame.domain.polytope.matrix[:, frame.reals] * frame.scale
         if model.precision == WIDE:
-            is_lowest = not (found < value - self._slack).any()
-            return self._end(
-                "converged" if is_lowest and model.is_bowl(stencil, slopes) else "stalled"
-            )
+            return self._judge(stencil, slopes)
         if is_first and not slopes.is_felt.any():
             return self._end("flat")
         is_fresh = model.factor is None and model.is_constrained and math.isfinite(value)
@@ -209,7 +207,7 @@ class Descent(Proposer):
         """Starts a search along the model's step, unless there is nothing left to gain."""
         if not (line := self.aim.line(self.point, self.outputs, self._noise)):
             return self._end("stalled")
-        self.gain, least = -line.slope, max(4 * line.noise, self.task.run.resolution / 100)
+        self.gain, least = -line.slope, max(4 * line.noise, self.task.run.resolution / 1e8)
         if not line.restores and self.gain <= least and self._is_feasible:
             return self._stuck()
         if self.nfev >= self.task.max_evals:
@@ -284,6 +282,17 @@ class Descent(Proposer):
             model.forget()
             self.first_value, self.last_step = -math.inf, None
         else:
+            return self._end("stalled")
+        self.stencil = self._stencil(self.point)
+
+    def _judge(self, stencil: Stencil, slopes: Slopes) -> None:
+        if not self.model.is_bowl(stencil, slopes):
+            return self._end("stalled")
+        if not self.model.finds_valley(stencil, slopes):
+            is_lower = stencil.requests.outputs[:, 0] < self.outputs[0] - self._slack
+            return self._end("stalled" if is_lower.any() else "converged")
+        self.valleys += 1
+        if self.valleys > MOST_VALLEYS:
             return self._end("stalled")
         self.stencil = self._stencil(self.point)
 

@@ -14,6 +14,8 @@ from vineda._support.checks import Array
 # Differences are forward, then central, then so much wider that a kink shows.
 FORWARD, CENTRAL, WIDE = range(3)
 WIDENING = 8.0
+# Up to these many steps are also taken in pairs. A curvature below this share shows a valley.
+MOST_CROSSED, VALLEY = 12, 0.05
 # A step's curvature falls by no more than this at once: Powell's damping. Without constraints the
 # line search vouches for it.
 DAMPING, FREE_DAMPING = 0.2, 1e-4
@@ -68,7 +70,10 @@ class Quadratic:
                 :, None
             ]
         steps = steps / np.minimum((abs(steps) / size).max(axis=1) / least, 1.0)[:, None]
-        return steps * (WIDENING if self.precision == WIDE else 1.0), is_central
+        if self.precision < WIDE:
+            return steps, is_central
+        first, second = np.triu_indices(len(steps) * (len(steps) <= MOST_CROSSED), 1)
+        return WIDENING * np.vstack([steps, (steps[first] + steps[second]) / 2]), True
 
     def expected(self, steps: Array) -> Array | None:
         """The objective's second difference along each step, if the model tells."""
@@ -102,7 +107,27 @@ class Quadratic:
         expected = self.expected(stencil.steps)
         assert expected is not None
         is_round = (slopes.second_differences > 0.4 * expected) | (stencil.multiples[:, 1] > 0)
-        return bool((is_round & slopes.is_felt).all())
+        return bool((is_round & slopes.is_felt)[: len(self.frame.directions)].all())
+
+    def finds_valley(self, stencil: Stencil, slopes: Slopes) -> bool:
+        """Takes in the whole Hessian if it has a direction far flatter than the model's.
+
+        No single step need feel a narrow valley that lies askew to them all.
+        """
+        assert self.factor is not None
+        assert self.inverse is not None
+        steps, bends = stencil.steps @ self.inverse.T, slopes.second_differences
+        count, dim = steps.shape
+        if count == dim or (stencil.multiples[:, 1] > 0).any() or not np.isfinite(bends).all():
+            return False
+        products = (steps[:, :, None] * steps[:, None]).reshape(count, -1)
+        hessian = solved(products, bends[:, None]).reshape(dim, dim)
+        curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian))
+        if curvatures[0] > VALLEY:
+            return False
+        self._set(self.factor @ axes / np.sqrt(np.maximum(abs(curvatures), 1e-6)))
+        self.precision, self.gradients = CENTRAL, None
+        return True
 
     def forget(self) -> None:
         self.factor = self.inverse = self.gradients = None
