@@ -164,7 +164,6 @@ def test_habits_from_scipy():
         {"bounds": {"depth": Choice([1, 2])}, "x0": {"depth": 3}},
         {"bounds": {"depth": Choice([1, 2])}, "constraints": LinearConstraint([1], 0, 1)},
     ],
-    ids=str,
 )
 def test_an_error_names_the_variable(wrong):
     with pytest.raises((ValueError, TypeError), match="depth"):
