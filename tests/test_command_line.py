@@ -52,7 +52,7 @@ def test_run_knows_a_benchmarks_sense_and_target(tmp_path):
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     code = """
         import os, pty, sys
-        pty.spawn([sys.executable, "-m", "vineda", "run", "sphere", "--max-evals=300", "--dim=9"])
+        pty.spawn([sys.executable, "-m", "vineda", "run", "ackley", "--max-evals=300", "--dim=9"])
     """
     assert "300/300" in run_script(code, tmp_path)
 
@@ -77,7 +77,7 @@ def test_reproduce_prints_ours_beside_the_papers(tmp_path, monkeypatch):
         ("run math:fsum", "--bounds"),
         ("run sphere --bounds 1 0", "bounds[0]"),
         ("run sphere --method umda --families normal", "--families"),
-        ("run sphere --method cveda --families joe", "joe"),
+        ("run sphere --method cveda --families plackett", "plackett"),
         ("run sphere --plot a.doc", ".png"),
         ("study sphere --runs 0", "runs"),
         ("reproduce --table 13", "--table"),

@@ -147,8 +147,9 @@ def test_integers(method):
     ],
 )
 def test_constraints(method, constraint):
+    budget = 900 if method == "auto" else 9000
     result = minimize(
-        benchmarks.sphere, BOX[:2], method=method, seed=0, max_evals=9000, constraints=constraint
+        benchmarks.sphere, BOX[:2], method=method, seed=0, max_evals=budget, constraints=constraint
     )
     assert result.feasible
     assert result.x.sum() >= 1
@@ -222,7 +223,7 @@ def test_wrong_arguments_are_named_before_any_evaluation(wrong):
     [
         {"population": 1},
         {"margins": "beta"},
-        {"families": ["jo"]},
+        {"families": ["plackett"]},
         {"families": []},
         {"truncation": "AICc"},
         {"max_trees": -1},

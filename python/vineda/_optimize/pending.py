@@ -10,8 +10,8 @@ from vineda._support.checks import Array
 
 # Beyond this many, besides the latest batch, the oldest count as lost.
 MOST_PENDING = 4096
-# A point this many scales from a pending one is that one, rounded on its way.
-ROUNDED, MOST_COMPARED = 1e-3, 10**7
+# A point this many scales from a recent pending one is that one, rounded on its way.
+ROUNDED, RECENT, MOST_COMPARED = 1e-3, 128, 10**7
 
 
 @saved
@@ -36,8 +36,8 @@ class Pending:
                 tickets[k], row = self._pop(key)
                 coordinates[k] = np.frombuffer(row)
         changed = np.flatnonzero(tickets == FOREIGN)
-        if len(changed) and 0 < len(self.points) * len(changed) * len(scale) <= MOST_COMPARED:
-            keys = list(self.points)
+        keys = list(self.points)[-len(changed) - RECENT :] if len(changed) else []
+        if 0 < len(keys) * len(changed) * len(scale) <= MOST_COMPARED:
             rows = np.array([np.frombuffer(self.points[key][-1][1]) for key in keys])
             for k in changed:
                 units = np.maximum(scale + abs(coordinates[k]) / 100, 1e-300)

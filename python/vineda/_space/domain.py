@@ -56,18 +56,17 @@ def read_domain(
 ) -> Domain:
     bounds, init_bounds = (list(b) if isinstance(b, Iterator) else b for b in (bounds, init_bounds))
     if not isinstance(bounds, Mapping):
-        variables = plain_variables(*_plain_limits(bounds, init_bounds, x0), integrality)
+        # The limits as they were written place the first box, also those of integers.
+        lower, upper = _plain_limits(bounds, init_bounds, x0)
+        variables = plain_variables(lower, upper, integrality)
     elif integrality is None:
         variables = named_variables(bounds)
+        lower, upper = variables.lower, variables.upper
     else:
         raise ValueError("integrality is for variables without names; use vineda.Integer in bounds")
     start = np.empty((0, variables.dim)) if x0 is None else variables.read("x0", x0)
     if x0 is not None and not start.size:
         raise ValueError("x0 must be one point or an (n, d) array; got none")
-    # The limits as they were written place the first box, also those of integers.
-    lower, upper = variables.lower, variables.upper
-    if bounds is not None and not variables.names:
-        lower, upper = read_bounds("bounds", bounds, variables.dim)
     size = abs(start).max(axis=0, initial=0.0)
     if init_bounds is None:
         first = _first_box(lower, upper, start, np.maximum(2 * size, 2.0))
@@ -85,7 +84,7 @@ def read_domain(
     start = space.repair(variables.coordinates(start))
     if np.array_equal(first, likely):
         likely_space = space
-    probes = _probes(space, likely_space, start, scale)
+    probes = start[:0] if constraints is None else _probes(space, likely_space, start, scale)
     read = read_constraints(constraints, variables, variables.numbers(probes))
     return Domain(variables, space, likely_space, scale, start, read)
 
@@ -96,20 +95,19 @@ def _plain_limits(bounds: Any, init_bounds: Any, x0: Any) -> tuple[Array, Array]
     start = None if x0 is None else np.atleast_2d(checks.finite("x0", x0))
     if start is not None and (start.ndim != 2 or not start.size):
         raise ValueError(f"x0 must be one point or an (n, d) array; got shape {start.shape}")
-    sizes = [
-        len(read_bounds(name, box)[0])
-        for name, box in (("bounds", bounds), ("init_bounds", init_bounds))
-        if box is not None
-    ]
+    named = ("bounds", bounds), ("init_bounds", init_bounds)
+    boxes = [read_bounds(name, box) for name, box in named if box is not None]
+    sizes = [len(low) for low, _ in boxes]
     if start is not None and max(sizes, default=1) == 1:
         sizes.append(start.shape[1])
     if not sizes:
         raise ValueError("give bounds, such as [(-5, 5)] * 10, or init_bounds or x0")
     dim = max(sizes) if bounds is None or sizes[0] == 1 else sizes[0]
-    limits = read_bounds("bounds", [(None, None)] * dim if bounds is None else bounds, dim)
     if start is not None and start.shape[1] != dim:
         raise ValueError(f"x0 must have {dim} variables, as the bounds do; got {start.shape[1]}")
-    return limits
+    if bounds is None:
+        return np.full(dim, -np.inf), np.full(dim, np.inf)
+    return boxes[0] if sizes[0] == dim else read_bounds("bounds", bounds, dim)
 
 
 def _space(variables: Variables, low: Array, high: Array) -> Space:

@@ -59,9 +59,10 @@ class Mixture(Growth):
     switches_by_descent: bool = False
     # How many more descents ran smoothly than not.
     smoothness: int = 0
-    # New starts since the last gain, and those that came to the best point.
+    # New starts since the last gain, and those that converged on the best point or came near it.
     dry: int = 0
     agreeing: int = 0
+    returns: int = 0
     globals: int = 0
     violation: float = math.inf
 
@@ -81,7 +82,9 @@ class Mixture(Growth):
         violation, verdict = self.run.best.violations.item(0), ended.verdict()
         has_gained = has_gained and not violation > 0.999 * self.violation > 0
         self.record(
-            evals, has_gained, has_matched or (verdict == "narrow" and self._is_near_best())
+            evals,
+            has_gained,
+            has_matched or (verdict == "narrow" and self._is_near_best(3 * self._narrow)),
         )
         self._book(verdict, has_gained, has_matched, rng)
         patience = INFEASIBLE + self.run.limits.has_budget + 2 * (not self.is_confirmed)
@@ -140,9 +143,9 @@ class Mixture(Growth):
         self.kind = kind
         return proposer
 
-    def _is_near_best(self) -> bool:
+    def _is_near_best(self, share: float) -> bool:
         gaps = abs(self.run.population.points[0] - self.run.best.points[0])
-        return bool((gaps <= 3 * self._narrow * self.run.domain.likely.width).all())
+        return bool((gaps <= share * self.run.domain.likely.width).all())
 
     def _book(
         self, verdict: str | None, has_gained: bool, has_matched: bool, rng: np.random.Generator
@@ -156,12 +159,14 @@ class Mixture(Growth):
             scout.cuts += has_gained and verdict == "spent"
         if kind in ("start", "follow"):
             self.dry, self.agreeing = self.dry + 1, self.agreeing + has_matched
+            self.returns += self._is_near_best(1e-2)
         self.is_polished = has_matched or (self.is_polished and not has_gained)
         if kind == "climb" and verdict == "stalled":
             run.settle(run.best, is_proof=self.is_polished or not len(run.domain.space.reals))
         if not has_gained:
             return
         self.dry, self.agreeing, self.violation = 0, int(has_matched), run.best.violations.item(0)
+        self.returns = 0
         self.leader = self.leader if kind in FOLLOW_UPS else "global" if kind == "follow" else kind
         self.needs_descent = scout.can_descend and (
             verdict == "spent" if has_descended else not has_matched
@@ -264,4 +269,6 @@ class Mixture(Growth):
         if not self.globals:
             is_early = self.run.nfev < EARLY_EVALS * domain.space.dim
             return self.dry < starts and self.agreeing <= AGREEING and is_early
+        if self.returns >= max(10, 0.9 * self.dry):
+            share = min(share, LEAST)  # There seems to be one basin only.
         return sum(self.spent.get(kind, 0) for kind in STARTS) < share * sum(self.spent.values())
