@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from vineda._models import boxes, variables
 from vineda._models.copula import Estimate
-from vineda._models.joint_fit import data_settings, fit_data_copula, fit_data_margins
+from vineda._models.joint_fit import check_size, data_settings, fit_data_copula, fit_data_margins
 from vineda._models.margins import MARGINS, FitMargins, Margins, TruncatedMargins
 from vineda._models.normal_copula import NormalCopula
 from vineda._models.observations import Table
@@ -98,6 +98,8 @@ class JointModel(Stored):
         is_random = getattr(settings, "order", None) == "random"
         rng = checks.generator(0 if seed is None and not is_random else seed)
         table = Table.read("x", x, checks.finite, weights, discrete, missing)
+        if isinstance(settings, str):
+            check_size(settings, *table.values.shape)
         fitted = fit_data_margins(margins, table, *table_limits(bounds, table))
         return cls(fitted, fit_data_copula(settings, table, fitted, rng, first))
 
