@@ -39,7 +39,7 @@ class Pending:
         keys = list(self.points)[-len(changed) - RECENT :] if len(changed) else []
         if 0 < len(keys) * len(changed) * len(scale) <= MOST_COMPARED:
             rows = np.array([np.frombuffer(self.points[key][-1][1]) for key in keys])
-            for k in changed:
+            for k in changed.tolist():
                 units = np.maximum(scale + abs(coordinates[k]) / 100, 1e-300)
                 gaps = (np.minimum(abs(rows - coordinates[k]), units) / units).max(axis=1)
                 # Of equally near points, too, the latest is of most use.

@@ -136,11 +136,12 @@ def fits(value: Any, hint: Any) -> bool:
     kind = get_origin(getattr(kind, "__value__", None)) or kind  # NumPy's NDArray is an alias.
     if kind in (Union, UnionType):
         return any(fits(value, part) for part in parts)
-    if kind is Any or not isinstance(kind, type):
+    if kind is Any or not issubclass(type(kind), type):
         return True
-    if kind is Callable or getattr(kind, "_is_protocol", False):
+    accepted: Any = {float: (int, float), bool: int}
+    if kind == Callable or getattr(kind, "_is_protocol", False):
         return callable(value) or dataclasses.is_dataclass(value) or hasattr(value, "start")
-    if not isinstance(value, {float: (int, float), bool: int}.get(kind, kind)):
+    if not isinstance(value, accepted.get(kind, kind)):
         return False
     if kind is dict and parts:
         return all(fits(k, parts[0]) and fits(v, parts[1]) for k, v in value.items())

@@ -17,8 +17,8 @@ from vineda._space.box import Space
 from vineda._support import checks
 from vineda._support.checks import Array
 
-# With this mean cosine between its changes, a wary model's tree learns at full speed.
-FULL_EVIDENCE = 0.033
+# Between these mean cosines of its changes, a wary model's tree goes from rest to full speed.
+NO_EVIDENCE, FULL_EVIDENCE = 0.02, 0.05
 # A shape that is handed over gets this much of every direction, in case it is wrong.
 RIDGE = 1e-4
 # A caller who asks and never tells should not fill the memory.
@@ -87,7 +87,7 @@ class Rememberer(Proposer):
     generations: int = 0
     # The recent direction of the tree's changes, and how well they have kept to it.
     trend: Array | None = None
-    evidence: float = 0.6 * FULL_EVIDENCE
+    evidence: float = NO_EVIDENCE
 
     reach = 0.1
 
@@ -177,7 +177,8 @@ class Rememberer(Proposer):
     def _tree_pace(self) -> float | None:
         if not self.settings.tree:
             return None
-        return min(max(self.evidence / FULL_EVIDENCE, 0.0), 1.0) if self.settings.wary else 1.0
+        share = (self.evidence - NO_EVIDENCE) / (FULL_EVIDENCE - NO_EVIDENCE)
+        return min(max(share, 0.0), 1.0) if self.settings.wary else 1.0
 
     def _weigh(self, change: Array) -> None:
         """The evidence is how far the tree's changes line up, a change of size apart."""

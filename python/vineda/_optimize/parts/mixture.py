@@ -66,6 +66,9 @@ class Mixture(Growth):
     globals: int = 0
     violation: float = math.inf
 
+    # Descents from new starts do part of the small searches' job.
+    local_share = 0.5
+
     def first(self) -> Proposer:
         if not (self.scout.can_descend or self.scout.can_climb):
             return self.search(self.run.domain.likely, self.first_size)

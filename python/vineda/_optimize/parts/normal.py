@@ -23,7 +23,7 @@ def least_sd(space: Space, centre: Array) -> Array:
         return np.zeros(len(centre))
     is_discrete, is_log = (np.isin(space.free, k) for k in (space.discrete, space.log_integers))
     moves = min(INTEGER_MOVES / max(is_discrete.sum(), 1), INTEGER_MOVES / 2)
-    least: Array = is_discrete * (0.5 / statistics.NormalDist().inv_cdf(1 - moves / 2))
+    least = np.where(is_discrete, 0.5 / statistics.NormalDist().inv_cdf(1 - moves / 2), 0.0)
     # On a log scale, the gap between integers depends on where the model is.
     least[is_log] *= np.log1p(1 / np.exp(centre[is_log].clip(0, 700)).round())
     return least

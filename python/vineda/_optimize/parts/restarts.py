@@ -1,7 +1,7 @@
 """What to try when a search has nothing more to gain."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -77,6 +77,9 @@ class Growth:
     fruitless: int = 0
     is_confirmed: bool = False
 
+    # What small searches may spend for each evaluation of the large ones.
+    local_share: ClassVar[float] = 1.0
+
     def after(
         self,
         ended: Proposer,
@@ -139,7 +142,8 @@ class Growth:
 
     def restart(self, space: Space, rng: np.random.Generator) -> Proposer:
         has_grown, spent = self.size > self.first_size, self.spent
-        if self.settings.local and has_grown and spent.get("local", 0) < spent.get("global", 0):
+        is_due = spent.get("local", 0) < self.local_share * spent.get("global", 0)
+        if self.settings.local and has_grown and is_due:
             self.kind = "local"
             growth = max(self.size / self.first_size / 2, 1) ** rng.random() ** 2
             centre = space.init_lower + space.width * rng.random(space.dim)
