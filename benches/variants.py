@@ -16,7 +16,7 @@ AUTO = vineda.EDA(
     detect_noise=True,
 )
 ALONE = replace(AUTO, restarts=parts.Restarts())
-REFIT = replace(ALONE, population=60, selection=parts.Truncation(0.3))
+REFIT = vineda.EDA(60, restarts=parts.Restarts(), stopping=())
 
 VARIANTS: dict[str, str | vineda.EDA] = {
     "vineda": "auto",
