@@ -34,6 +34,8 @@ CONSTRAINED_STARTS, FITTING_STARTS = 8, 2
 EARLY_EVALS = 300
 # So many descents that agree confirm an optimum, where the model cannot follow the constraints.
 AGREEING = 3
+# So many descents in a row that end at a confirmed optimum suggest that there is no other.
+BASIN_TESTS = 5
 # Larger populations in a row that come no nearer to feasibility show a contradiction. It takes one
 # more with a budget, and two more if none has converged on the same violation.
 INFEASIBLE = 2
@@ -63,6 +65,8 @@ class Mixture(Growth):
     dry: int = 0
     agreeing: int = 0
     returns: int = 0
+    # Descents that were run to their end and came to the best point, or −1 once one did not.
+    tests: int = 0
     globals: int = 0
     violation: float = math.inf
 
@@ -139,6 +143,13 @@ class Mixture(Growth):
         )
 
     @property
+    def _tests_basin(self) -> bool:
+        """In a narrow valley, descents give up before they show where they lead."""
+        domain = self.run.domain
+        is_plain = not (domain.constraints or len(domain.x0) or self.scout.can_climb)
+        return is_plain and self.is_confirmed and 0 <= self.tests < BASIN_TESTS
+
+    @property
     def _has_options(self) -> bool:
         return bool(self.switches) and self.switches[-1][0] in self.run.domain.space.choices
 
@@ -162,14 +173,17 @@ class Mixture(Growth):
             scout.cuts += has_gained and verdict == "spent"
         if kind in ("start", "follow"):
             self.dry, self.agreeing = self.dry + 1, self.agreeing + has_matched
-            self.returns += self._is_near_best(1e-2)
+            is_back = self._is_near_best(1e-2)
+            self.returns += is_back
+            if self._tests_basin:
+                self.tests = self.tests + 1 if is_back else -1
         self.is_polished = has_matched or (self.is_polished and not has_gained)
         if kind == "climb" and verdict == "stalled":
             run.settle(run.best, is_proof=self.is_polished or not len(run.domain.space.reals))
         if not has_gained:
             return
         self.dry, self.agreeing, self.violation = 0, int(has_matched), run.best.violations.item(0)
-        self.returns = 0
+        self.returns = self.tests = 0
         self.leader = self.leader if kind in FOLLOW_UPS else "global" if kind == "follow" else kind
         self.needs_descent = scout.can_descend and (
             verdict == "spent" if has_descended else not has_matched
@@ -216,9 +230,8 @@ class Mixture(Growth):
         if switch := self._switch():
             return self._as("switch", switch)
         if self._is_start_due():
-            return self._as(
-                "start", self.scout.elsewhere(self.dry % 4 == 1 and not len(run.domain.x0), rng)
-            )
+            is_whole = self.dry % 4 == 1 and not len(run.domain.x0)
+            return self._as("start", self.scout.elsewhere(is_whole, self._tests_basin, rng))
         # Among mostly discrete variables, redraws of the few reals cost less than a search.
         is_cheap = 2 * len(run.domain.space.reals) < len(run.domain.space.free)
         if not self.globals and is_cheap and not run.is_blind and self.is_redraw_due():
@@ -272,6 +285,6 @@ class Mixture(Growth):
         if not self.globals:
             is_early = self.run.nfev < EARLY_EVALS * domain.space.dim
             return self.dry < starts and self.agreeing <= AGREEING and is_early
-        if self.returns >= max(10, 0.9 * self.dry):
+        if self.returns >= max(10, 0.9 * self.dry) or self.tests == BASIN_TESTS:
             share = min(share, LEAST)  # There seems to be one basin only.
         return sum(self.spent.get(kind, 0) for kind in STARTS) < share * sum(self.spent.values())

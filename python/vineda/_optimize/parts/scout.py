@@ -65,11 +65,13 @@ class Scout:
         best = self.run.best
         return Descent.at(self._task(best), best.points[0], self._scale_at(best.points[0]))
 
-    def elsewhere(self, is_whole: bool, rng: np.random.Generator) -> Proposer:
+    def elsewhere(self, is_whole: bool, is_thorough: bool, rng: np.random.Generator) -> Proposer:
         point = self._random_start(self.box(is_whole), rng)
         scale = self._scale_at(point)
         if not self.run.domain.constraints:
-            return Descent.at(self._task(None), point, scale)
+            # Without a rival, a descent does not give up.
+            task = replace(self._task(None), rival=None) if is_thorough else self._task(None)
+            return Descent.at(task, point, scale)
         # Which corner a descent lands in depends on its first metric, so that varies too.
         scale = scale * rng.lognormal(0, 1, len(scale))
         return Descent.at(self._task(None), point, scale, boldness=10 ** rng.uniform(-1, 1))
