@@ -179,11 +179,11 @@ class Optimizer:
         """Points in the model's coordinates that need an evaluation, and their tickets."""
         progress, run, parts, idle = self._progress, self._run, [], 0
         unasked, most = len(self._domain.x0) - progress.started, run.remaining
-        wanted = min(n or max(progress.proposer.batch(1), unasked), most)
+        wanted = min(n or max(progress.proposer.batch(), unasked), most)
         while wanted > 0:
             points = self._proposed(wanted, idle)
             tickets = run.issue(len(points))
-            if progress.screen.is_active and idle < MOST_IDLE_BATCHES:
+            if progress.screen.is_active:
                 is_new = progress.screen.passed(tickets, points)
                 tickets, points = tickets[is_new], points[is_new]
                 if n is None and len(points):
@@ -198,7 +198,7 @@ class Optimizer:
             if run.ending or idle == MOST_IDLE_BATCHES:
                 self._stop = run.ending = run.ending or progress.screen.last_word()
                 break
-            wanted = wanted if n else min(progress.proposer.batch(1), most)
+            wanted = wanted if n else min(progress.proposer.batch(), most)
         if len(parts) == 1:
             return parts[0]
         parts.append((run.issue(0), self._domain.x0[:0]))

@@ -85,9 +85,9 @@ class Proposer(ABC):
         """Return a function that builds today's ``result.model``, if there is a model."""
         return None
 
-    def batch(self, size: int) -> int:
+    def batch(self) -> int:
         """Return how many points to evaluate next, if the caller does not say."""
-        return size
+        return 1
 
     def is_ready(self, told: Population, size: int) -> bool:
         """Return whether these points can stand for a generation of ``size``."""

@@ -72,7 +72,7 @@ class Search(Proposer):
     def shape(self) -> Array | None:
         return self.model.shape()
 
-    def batch(self, size: int) -> int:
+    def batch(self) -> int:
         return len(self.queue) or self.task.size
 
     def resume(self) -> None:

@@ -44,7 +44,7 @@ class Climb(Proposer):
         climb.strides = climb.strides.clip(1, climb._longest)
         return climb
 
-    def batch(self, size: int) -> int:
+    def batch(self) -> int:
         assert self.requests
         return (
             len(self.requests.unsent())

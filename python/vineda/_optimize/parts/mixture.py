@@ -18,6 +18,7 @@ import numpy as np
 from vineda._optimize.parts.climb import FEW_LEVELS
 from vineda._optimize.parts.restarts import POLISH_SCALE, Growth
 from vineda._optimize.parts.scout import Scout
+from vineda._optimize.parts.succession import Turn
 from vineda._optimize.proposer import Proposer
 from vineda._space.box import Space
 from vineda._storage.codec import saved
@@ -78,21 +79,12 @@ class Mixture(Growth):
             return self.search(self.run.domain.likely, self.first_size)
         return self._as("start", self.scout.first())
 
-    def after(
-        self,
-        ended: Proposer,
-        evals: int,
-        has_gained: bool,
-        has_matched: bool,
-        rng: np.random.Generator,
-    ) -> Proposer:
+    def after(self, turn: Turn, rng: np.random.Generator) -> Proposer:
+        ended, evals, has_gained, has_matched = turn
         violation, verdict = self.run.best.violations.item(0), ended.verdict()
         has_gained = has_gained and not violation > 0.999 * self.violation > 0
-        self.record(
-            evals,
-            has_gained,
-            has_matched or (verdict == "narrow" and self._is_near_best(3 * self._narrow)),
-        )
+        is_back = has_matched or (verdict == "narrow" and self._is_near_best(3 * self._narrow))
+        self.record(Turn(ended, evals, has_gained, is_back))
         self._book(verdict, has_gained, has_matched, rng)
         patience = INFEASIBLE + self.run.limits.has_budget + 2 * (not self.is_confirmed)
         if 0 < violation < math.inf and self.fruitless >= patience:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from vineda._optimize.parts.redraw import Redrawer
-from vineda._optimize.parts.succession import Succession
+from vineda._optimize.parts.succession import Succession, Turn
 from vineda._optimize.proposer import Proposer, Task
 from vineda._optimize.run import Run
 from vineda._optimize.search import Search
@@ -80,16 +80,9 @@ class Growth:
     # What small searches may spend for each evaluation of the large ones.
     local_share: ClassVar[float] = 1.0
 
-    def after(
-        self,
-        ended: Proposer,
-        evals: int,
-        has_gained: bool,
-        has_matched: bool,
-        rng: np.random.Generator,
-    ) -> Proposer:
-        self.record(evals, has_gained, has_matched)
-        if has_gained and not has_matched and self.kind != "polish":
+    def after(self, turn: Turn, rng: np.random.Generator) -> Proposer:
+        self.record(turn)
+        if turn.has_gained and not turn.has_matched and self.kind != "polish":
             return self.polish()
         return self.redraw() if self.is_redraw_due() else self.restart(self.run.domain.space, rng)
 
@@ -101,7 +94,8 @@ class Growth:
             return self.is_confirmed or self.fruitless >= PATIENCE
         return self.fruitless >= PATIENCE_WITH_TARGET
 
-    def record(self, evals: int, has_gained: bool, has_matched: bool) -> None:
+    def record(self, turn: Turn) -> None:
+        _, evals, has_gained, has_matched = turn
         self.spent[self.kind] = self.spent.get(self.kind, 0) + evals
         if self.kind == "redraw":
             self.redraws_gain = has_gained

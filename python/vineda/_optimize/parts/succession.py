@@ -1,7 +1,7 @@
 """Runs proposers one after the other, in the order that a schedule decides."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,18 +11,20 @@ from vineda._optimize.run import Run
 from vineda._support.checks import Array
 
 
+class Turn(NamedTuple):
+    """What a proposer spent, and whether it beat the best point or came to rest on it."""
+
+    proposer: Proposer
+    evals: int
+    has_gained: bool
+    has_matched: bool
+
+
 class Schedule(Protocol):
     """The state of a restart strategy in one run."""
 
-    def after(
-        self,
-        ended: Proposer,
-        evals: int,
-        has_gained: bool,
-        has_matched: bool,
-        rng: np.random.Generator,
-    ) -> Proposer:
-        """Books a search that beat the best point, came to the same one, or neither."""
+    def after(self, turn: Turn, rng: np.random.Generator) -> Proposer:
+        """Books a turn that has ended, and returns the proposer of the next."""
 
     def spare(self) -> Proposer:
         """A search that can use any number of evaluations."""
@@ -78,8 +80,8 @@ class Succession(Proposer):
         own = self.current.snapshot() if self.run.has_beaten(self.rival) else None
         return own or (self.winner or self.current).snapshot()
 
-    def batch(self, size: int) -> int:
-        return self.current.batch(size)
+    def batch(self) -> int:
+        return self.current.batch()
 
     def _without_spares(self, told: Told, rng: np.random.Generator) -> Told:
         tickets, spares = told.tickets.tolist(), set(self.spare_tickets)
@@ -94,6 +96,6 @@ class Succession(Proposer):
         ended, has_gained = self.current, self.run.has_beaten(self.rival)
         if has_gained and ended.snapshot():
             self.winner = ended
-        self.current = self.schedule.after(ended, self.nfev, has_gained, has_matched, rng)
+        self.current = self.schedule.after(Turn(ended, self.nfev, has_gained, has_matched), rng)
         self.rival, self.since, self.nfev = self.run.best, self.run.asked, 0
         self.is_done = self.schedule.is_done()

@@ -68,7 +68,7 @@ class Descent(Proposer):
         model = Quadratic(frame, bool(frame.domain.constraints), boldness)
         return cls(task, frame, model, Aim(model), point, jitter)
 
-    def batch(self, size: int) -> int:
+    def batch(self) -> int:
         if not (wanted := self.trial or (self.stencil and self.stencil.requests)):
             return 1 + 2 * len(self.frame.scale) * self._can_guess
         return len(wanted.unsent()) or len(wanted.overdue(self.task.run)) or self.task.size

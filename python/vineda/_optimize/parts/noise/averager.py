@@ -68,8 +68,8 @@ class Averager(Proposer):
         mean[choices] = points[-1, choices]
         return self._feasible(mean)
 
-    def batch(self, size: int) -> int:
-        return self.search.batch(size) + sum(pair.unsent for pair in self.pairs[-1:])
+    def batch(self) -> int:
+        return self.search.batch() + sum(pair.unsent for pair in self.pairs[-1:])
 
     def propose(self, n: int, rng: np.random.Generator) -> Array:
         if self.pairs and self.pairs[-1].unsent:

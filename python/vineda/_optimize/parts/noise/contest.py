@@ -37,8 +37,8 @@ class Contest(Proposer):
     def has_converged(self) -> bool:
         return self.champion.still >= RESTING and self.champion.has_learned
 
-    def batch(self, size: int) -> int:
-        return self.current.batch(size)
+    def batch(self) -> int:
+        return self.current.batch()
 
     def propose(self, n: int, rng: np.random.Generator) -> Array:
         return self.current.propose(n, rng)

@@ -51,10 +51,10 @@ class Estimator(Proposer):
             estimator._report(known)
         return estimator
 
-    def batch(self, size: int) -> int:
+    def batch(self) -> int:
         if self.repeats and self.repeats.unsent:
             return self.repeats.unsent
-        return max(min(self.contest.batch(size), self.run.remaining - self._reserve), 1)
+        return max(min(self.contest.batch(), self.run.remaining - self._reserve), 1)
 
     def propose(self, n: int, rng: np.random.Generator) -> Array:
         if self.repeats and self.is_last:

@@ -42,9 +42,9 @@ class NoiseWatch(Proposer):
     highest: float = -math.inf
     has_flipped: bool = False
 
-    def batch(self, size: int) -> int:
+    def batch(self) -> int:
         unsent = self.check.unsent if self.check else 0
-        return (unsent or 1) if self.run.is_confirming else unsent + self.inner.batch(size)
+        return (unsent or 1) if self.run.is_confirming else unsent + self.inner.batch()
 
     def propose(self, n: int, rng: np.random.Generator) -> Array | None:
         if self.check and self.run.is_confirming and not self.check.unsent:
