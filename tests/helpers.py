@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from scipy import optimize
 
 import vineda
 
@@ -14,6 +15,20 @@ ROTATIONS = (0, 90, 180, 270)
 KINDS = [("normal", 0), ("student", 0), ("frank", 0)] + [
     (family, rotation) for family in ("clayton", "gumbel") for rotation in ROTATIONS
 ]
+# With `shifted` on [-5, 5]³ and seed 0, these made the sample checkpoints of version 2.
+PHASES = {
+    "mixed": dict(integrality=[1, 0, 1]),
+    "grid": dict(integrality=True),
+    "constrained": dict(
+        constraints=optimize.NonlinearConstraint(np.prod, 1, 2, keep_feasible=True)
+    ),
+    "noisy": dict(noisy=True),
+    "tree": dict(method=vineda.EDA(model=vineda.parts.Memory(full_up_to=1))),
+}
+
+
+def shifted(x):
+    return vineda.benchmarks.rastrigin(x - 1.2)
 
 
 def copula_of(kind, strength, negative=False, df=4.5):

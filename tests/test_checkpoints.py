@@ -5,14 +5,11 @@ import shutil
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import optimize
 
 import vineda
-from helpers import DATA, run_script
+from helpers import DATA, PHASES, run_script, shifted
 from vineda import benchmarks, minimize
-from vineda._optimize.checkpoint import CHECKPOINT_FILE
 
 BOX = [(-5, 5)] * 3
 
@@ -142,21 +139,6 @@ def test_an_error_within_a_generation_loses_no_value(tmp_path):
     assert (len(calls), len(set(calls)), os.listdir(tmp_path)) == (201, 200, ["run.json"])
 
 
-PHASES = {
-    "mixed": dict(integrality=[1, 0, 1]),
-    "grid": dict(integrality=True),
-    "constrained": dict(
-        constraints=optimize.NonlinearConstraint(np.prod, 1, 2, keep_feasible=True)
-    ),
-    "noisy": dict(noisy=True),
-    "tree": dict(method=vineda.EDA(model=vineda.parts.Memory(full_up_to=1))),
-}
-
-
-def shifted(x):
-    return benchmarks.rastrigin(x - 1.2)
-
-
 @pytest.mark.parametrize("phase", PHASES)
 def test_every_phase_resumes_as_it_was(phase):
     def make():
@@ -193,29 +175,6 @@ def test_version_1_goes_on_with_its_own_recipe(tmp_path):
     assert resumed("auto").nfev == 9 * 6
 
 
-@given(data=st.data())
-def test_a_damaged_state_loads_or_is_refused(data, tmp_path):
-    content = json.loads((DATA / "checkpoint_v2_mixed.json").read_text())["content"]
-    places, stack = [], [content]
-    while stack:
-        node = stack.pop()
-        for key in node if isinstance(node, dict) else range(len(node)):
-            places.append((node, key))
-            stack += [node[key]] * isinstance(node[key], dict | list)
-    node, key = places[data.draw(st.integers(0, len(places) - 1))]
-    node[key] = data.draw(
-        st.sampled_from([None, -1, 0, 10**30, 1e308, "", "x", [], {}, [[]], True])
-    )
-    CHECKPOINT_FILE.write(path := tmp_path / "run.json", content)
-    try:
-        result = minimize(
-            shifted, BOX, seed=0, checkpoint=path, max_generations=1, **PHASES["mixed"]
-        )
-    except ValueError as error:
-        result = str(error)
-    assert "checkpoint" in result if isinstance(result, str) else result.stop
-
-
 @pytest.mark.parametrize("name", ["auto", "cveda"])
 def test_version_1_still_resumes(name, tmp_path):
     path = shutil.copy(DATA / f"checkpoint_v1_{name}.json", tmp_path)
@@ -225,3 +184,19 @@ def test_version_1_still_resumes(name, tmp_path):
     resumed = run(target=1e-8)
     assert resumed.success
     assert resumed.history[:3].tolist() == stored.history.tolist()
+
+
+@pytest.mark.parametrize("limits", [{"target": 1e-3}, {}], ids=["same target", "no target"])
+def test_a_run_broken_off_while_confirming_resumes_with_no_budget_left(limits, tmp_path):
+    def fun(x):
+        if values and min(values) <= 1e-3 and x @ x == min(values):
+            raise KeyboardInterrupt
+        values.append(x @ x)
+        return x @ x
+
+    values, options = [], {"bounds": BOX, "seed": 0, "checkpoint": tmp_path / "run.json"}
+    with pytest.raises(KeyboardInterrupt):
+        minimize(fun, target=1e-3, **options)
+    resumed = minimize(lambda x: x @ x, max_evals=len(values), **limits, **options)
+    assert (resumed.nfev, resumed.fun) == (len(values), min(values))
+    assert resumed.stop == ("target" if limits else "max_evals")

@@ -3,7 +3,7 @@
 import json
 import numbers
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from vineda._optimize.optimizer import Optimizer
 from vineda._optimize.population import Tickets, Told
 from vineda._storage import codec
 from vineda._storage.agreement import still_agrees
+from vineda._storage.damage import DAMAGE, blamed_on
 from vineda._storage.documents import Content, Format
 from vineda._storage.recipe import differences, recipe, without_own_names
 from vineda._support.checks import Array
@@ -23,7 +24,6 @@ from vineda._support.checks import Array
 CHECKPOINT_FILE = Format("vineda-checkpoint", version=2, max_bytes=1 << 30)
 # A point's numbers, its value, and its constraints' values if they are known.
 Witness = tuple[Array, float, Array | None]
-DAMAGE = (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError)
 
 
 class Checkpoint:
@@ -39,10 +39,15 @@ class Checkpoint:
         self.in_flight: dict[int, Array] = {}
         self._witnesses: dict[str, Witness] = {}
         self._entries: dict[tuple[int, bytes], tuple[float, str | None]] = {}
-        if path.exists():
+        self._is_resumed = path.exists()
+        if self._is_resumed:
             self._load()
         else:
             self.save({})  # A path that cannot be written should fail before any evaluation.
+
+    def in_use(self) -> AbstractContextManager[None]:
+        """The context of the run. Damage to a state can show long after it has loaded."""
+        return blamed_on(self._path, spares_users_code=True) if self._is_resumed else nullcontext()
 
     def save(self, in_flight: dict[int, Array]) -> None:
         extras = {"witnesses": self._witnesses, "in_flight": {**self.in_flight, **in_flight}}
@@ -63,6 +68,7 @@ class Checkpoint:
 
     def recalled(self, tickets: Tickets, points: Array) -> Outcome:
         """The values that the journal has of these points."""
+        self._check(points)
         keys = zip(tickets.tolist(), map(np.ndarray.tobytes, points), strict=True)
         found = {key[0]: self._entries.pop(key) for key in keys if key in self._entries}
         last = tickets.max(initial=0)
@@ -95,12 +101,20 @@ class Checkpoint:
         run, points = self.optimizer._run, np.array([witness[0] for witness in witnesses])
         measured = [witness for witness in witnesses if witness[2] is not None]
         if run.domain.constraints and measured:
-            where, stored = (np.array([witness[k] for witness in measured]) for k in (0, 2))
+            with self.in_use():
+                where, stored = (np.array([witness[k] for witness in measured]) for k in (0, 2))
             if not still_agrees(stored, lambda: run.domain.constraints.values(where)):
                 raise self._refusal("constraints", can_insist=True)
         values = [witness[1] for witness in witnesses]
         if not still_agrees(values, lambda: evaluate(points), run.is_noisy):
             raise self._refusal("the values of fun with its args", can_insist=True)
+
+    def _check(self, points: Array) -> None:
+        """No stored state may lead the objective, or the result, out of the bounds."""
+        variables = self.optimizer._domain.variables
+        has_shape = points.shape[1:] == (variables.dim,) and points.dtype == float
+        if not (has_shape and ((variables.lower <= points) & (points <= variables.upper)).all()):
+            raise ValueError("it has a point that is not within the bounds")
 
     def _settings(self, method: EDA) -> Content:
         optimizer, domain = self.optimizer, self.optimizer._domain
@@ -122,17 +136,16 @@ class Checkpoint:
 
     def _load(self) -> None:
         version, content = CHECKPOINT_FILE.read(self._path)
-        try:
+        with blamed_on(self._path):
             changed = self._restore(version, content)
-        except (*DAMAGE, RecursionError) as error:
-            raise ValueError(f"checkpoint {self._path} cannot be resumed: {error}") from error
         if changed:
             raise self._refusal(", ".join(changed), can_insist=False)
         if self._journal.is_file():
             for line in self._journal.read_bytes().splitlines():
-                with suppress(*DAMAGE, RecursionError):
+                with suppress(*DAMAGE):
                     ticket, point, value, failure = json.loads(line)
                     row = np.array(point, float).reshape(self.optimizer._domain.space.dim)
+                    self._check(row[None])
                     entry = float(value), None if failure is None else str(failure)
                     self._entries[int(ticket), row.tobytes()] = entry
 
@@ -153,7 +166,10 @@ class Checkpoint:
             if not codec.fits(extras, tuple[dict[str, Witness], dict[int, Array]]):
                 raise ValueError("its points are damaged")
             self._witnesses, self.in_flight = extras
-        self.optimizer.result  # noqa: B018  (It reads much of the state, and so shows damage.)
+        result = self.optimizer.result
+        known = [point for point, value, _ in self._witnesses.values() if np.isfinite(value)]
+        for point in known + [result.x] * (not np.isnan(result.fun)):
+            self._check(point[None])
         return []
 
     def _changes(self, version: int, content: Content, method: EDA) -> list[str]:

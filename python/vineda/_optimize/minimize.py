@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any, ParamSpec
 
@@ -193,9 +193,9 @@ def optimize(
         if file:
             file.verify(partial(_values, evaluator))
         flight = Flight(optimizer, evaluator, file, on_evaluated)
-        with _partial_result(optimizer):
+        with _partial_result(optimizer), file.in_use() if file else nullcontext():
             _loop(optimizer, flight, asynchronous, file, callback, progress)
-    return optimizer.result
+            return optimizer.result
 
 
 def _loop(
@@ -212,6 +212,8 @@ def _loop(
         while not optimizer.stop:
             if told := flight.arrivals() if asynchronous else flight.generation():
                 optimizer._advance(told)
+            elif not optimizer.stop:
+                raise ValueError("the method asks for no points; its batch must be at least 1")
             if file:
                 file.save(flight.out)
             if progress:
@@ -227,7 +229,7 @@ def _partial_result(optimizer: Optimizer) -> Iterator[None]:
     except BaseException as error:
         if optimizer._run.nfev:
             optimizer._stop = "error"
-            with suppress(AttributeError):
+            with suppress(Exception):
                 error.partial_result = optimizer.result  # type: ignore[attr-defined]
                 error.add_note("The best point so far is in this error's partial_result.")
         raise

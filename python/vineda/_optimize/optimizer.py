@@ -242,6 +242,9 @@ class Optimizer:
     def _resume(self, progress: Progress) -> None:
         run = progress.run
         self._progress, self._run, self._clock = progress, run, time.monotonic()
+        # The limits may have changed while a value was being confirmed.
+        is_final = run.limits.is_reached(run.best, run.doubt) or run.ending == "exhausted"
+        run.is_confirming = run.is_confirming and is_final and run.remaining > 0
         is_due = run.nit and not run.is_confirming
         self._stop = reason_to_stop(run, progress.proposer) if is_due else None
 
