@@ -78,36 +78,43 @@ impl<'a> Watch<'a> {
         if helpers == 0 {
             return items.map(checked).collect();
         }
-        let queue = Mutex::new(items.enumerate());
+        let mut results: Vec<Option<R>> = (0..count).map(|_| None).collect();
+        let queue = Mutex::new(items.zip(&mut results));
         let take = || queue.lock().ok()?.next();
-        let drain = || -> Result<Vec<(usize, R)>> {
-            std::iter::from_fn(take).map(|(index, item)| Ok((index, checked(item)?))).collect()
-        };
-        let mut done = thread::scope(|scope| {
-            let (sender, shares) = mpsc::channel();
+        self.together(helpers, &|| {
+            while let Some((item, result)) = take() {
+                *result = Some(checked(item)?);
+            }
+            Ok(())
+        })?;
+        Ok(results.into_iter().flatten().collect())
+    }
+
+    /// Runs `drain` here and on `helpers` more threads. It is not generic, so it is compiled once.
+    fn together(&self, helpers: usize, drain: &(dyn Fn() -> Result<()> + Sync)) -> Result<()> {
+        thread::scope(|scope| {
+            let (sender, outcomes) = mpsc::channel();
             for sender in vec![sender; helpers] {
                 let help = move || {
-                    let share = drain();
+                    let outcome = drain();
                     self.spare.fetch_add(1, Relaxed);
-                    sender.send(share).ok();
+                    sender.send(outcome).ok();
                 };
                 // If the system refuses a thread, the others take its share.
                 thread::Builder::new().spawn_scoped(scope, help).ok();
             }
-            let mut done = drain()?;
+            drain()?;
             self.spare.fetch_add(1, Relaxed);
             loop {
-                match shares.recv_timeout(POLL_EVERY) {
-                    Ok(share) => done.extend(share?),
+                match outcomes.recv_timeout(POLL_EVERY) {
+                    Ok(outcome) => outcome?,
                     Err(mpsc::RecvTimeoutError::Timeout) => self.check()?,
                     Err(mpsc::RecvTimeoutError::Disconnected) => break,
                 }
             }
             self.spare.fetch_sub(1, Relaxed);
-            Ok(done)
-        })?;
-        done.sort_unstable_by_key(|&(index, _)| index);
-        Ok(done.into_iter().map(|(_, result)| result).collect())
+            Ok(())
+        })
     }
 
     /// Takes up to `wanted` of the spare threads.

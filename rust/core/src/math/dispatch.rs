@@ -40,6 +40,7 @@ pub fn set_level(name: &str) -> bool {
 ///
 /// Only inlined code gets the instruction set, so whatever the body calls on lanes must be
 /// `#[inline(always)]`, closures included.
+#[macro_export]
 macro_rules! dispatched {
     ($(#[$meta:meta])* $vis:vis fn $name:ident $(<$generic:ident: $bound:path>)?
      ($simd:ident $(, $arg:ident: $ty:ty)* $(,)?) -> $ret:ty $body:block) => {

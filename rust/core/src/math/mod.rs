@@ -12,6 +12,3 @@ pub mod quadrature;
 pub mod root;
 pub mod single;
 pub mod student;
-
-#[cfg(test)]
-mod tests;

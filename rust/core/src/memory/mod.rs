@@ -7,12 +7,10 @@
 //! al., 2010).
 
 mod margin;
-mod matrix;
+pub mod matrix;
 mod rates;
-mod steps;
-#[cfg(test)]
-mod tests;
-mod tree;
+pub mod steps;
+pub mod tree;
 
 pub use margin::Margin;
 pub use steps::Drawn;

@@ -6,7 +6,7 @@ pub mod family;
 pub mod formulas;
 pub mod kernel;
 pub mod likelihood;
-mod screen;
+pub mod screen;
 pub mod selection;
 
 use std::sync::{Arc, LazyLock};

@@ -5,12 +5,10 @@
 //! degrees of freedom are searched only if it can still win. The selection is the same as without.
 
 mod archimedean;
-mod elliptical;
-mod freedom;
-mod points;
+pub mod elliptical;
+pub mod freedom;
+pub mod points;
 mod span;
-#[cfg(test)]
-mod tests;
 
 use super::column::Column;
 use super::families::student::estimate_df;
@@ -58,7 +56,7 @@ pub fn narrow(
 }
 
 /// A family without an estimate stays in.
-fn entry(
+pub fn entry(
     mut candidate: Candidate,
     points: &Points,
     sums: Option<&Elliptical>,

@@ -1,13 +1,12 @@
 //! The vector functions against libm, on every instruction set that this machine has.
 
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
-
-use super::dispatch::{dispatched, levels, set_level};
-use super::lanes::V;
-use super::maximize::maximize;
-use super::quadrature::gauss_legendre;
-use super::student::StudentT;
+use vineda_core::dispatched;
+use vineda_core::math::dispatch::{levels, set_level};
+use vineda_core::math::lanes::V;
+use vineda_core::math::maximize::maximize;
+use vineda_core::math::quadrature::gauss_legendre;
+use vineda_core::math::student::StudentT;
 
 dispatched! {
     fn evaluate(simd, function: &'a str, x: f64) -> f64 {
@@ -47,9 +46,7 @@ fn normal_cdf(z: f64) -> f64 {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 2000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default()
-    })]
+    #![proptest_config(crate::seeded(1, 2000))]
 
     #[test]
     fn exponentials(size in powers(-18.0, 2.84), negative: bool) {

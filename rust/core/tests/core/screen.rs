@@ -1,14 +1,14 @@
 //! The screen's bounds against the exact CDFs and the exact search.
 
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
-
-use super::{Candidate, Elliptical, Points, entry, freedom};
-use crate::math::normal;
-use crate::pair::column::Column;
-use crate::pair::families::{named, student};
-use crate::pair::{PairCopula, kernel::Function};
-use crate::parallel::Watch;
+use vineda_core::math::normal;
+use vineda_core::pair::column::Column;
+use vineda_core::pair::families::{named, student};
+use vineda_core::pair::screen::{
+    Candidate, elliptical::Elliptical, entry, freedom, points::Points,
+};
+use vineda_core::pair::{PairCopula, kernel::Function};
+use vineda_core::parallel::Watch;
 
 fn on(copula: &PairCopula, function: Function, u: &[f64], v: &[f64]) -> Vec<f64> {
     let mut out = vec![0.0; u.len()];
@@ -45,9 +45,7 @@ fn score() -> impl Strategy<Value = f64> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 20_000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default()
-    })]
+    #![proptest_config(crate::seeded(1, 20_000))]
 
     #[test]
     fn a_span_holds_the_exact_distance(
@@ -89,9 +87,7 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 2000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default()
-    })]
+    #![proptest_config(crate::seeded(1, 2000))]
 
     #[test]
     fn the_bracket_holds_the_searched_df(

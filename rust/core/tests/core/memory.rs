@@ -1,10 +1,8 @@
 use ndarray::{Array2, Axis};
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
-
-use super::matrix::cholesky;
-use super::{Margin, steps, tree};
-use crate::parallel::Watch;
+use vineda_core::memory::matrix::cholesky;
+use vineda_core::memory::{Margin, steps, tree};
+use vineda_core::parallel::Watch;
 
 fn matrix(rows: usize, columns: usize) -> impl Strategy<Value = Array2<f64>> {
     prop::collection::vec(-1.0..1.0, rows * columns)
@@ -16,9 +14,7 @@ fn distance(a: &Array2<f64>, b: &Array2<f64>) -> f64 {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: RngSeed::Fixed(0), failure_persistence: None, ..ProptestConfig::default()
-    })]
+    #![proptest_config(crate::seeded(0, 256))]
 
     #[test]
     fn the_fold_stays_in_bounds_and_inverts(latent in -100.0..100.0, x in -1.0..=3.0) {
