@@ -2,19 +2,22 @@
 
 The variables interact along a shuffled chain, a random tree or a set of pairs. The Hessian has a
 condition number of about 1e6, and rescaling the variables does not remove it. The table gives the
-median number of evaluations to reach 1e-8 in [-5, 5]^d, and the median ratio of pycma's to it.
+median number of evaluations to reach 1e-8 in [-5, 5]^d, and the median ratio of pycma's to it. A
+solver that runs out of budget shows the power of ten that it got below.
 """
 
 from itertools import product
+from statistics import median_low
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from harness import Job, Progress, chosen, first_hits, options, print_header, print_row, run_all
 from task import Array, Objective, Task, box
 
 STRUCTURES = ("chain", "tree", "pairs")
 CONDITION = 1e6
-TARGET = 1e-8
+TARGETS = [10.0**power for power in range(12, -9, -1)]
 
 
 def hessian(structure: str, dim: int, rng: np.random.Generator) -> Array:
@@ -41,16 +44,16 @@ def hessian(structure: str, dim: int, rng: np.random.Generator) -> Array:
 def quadratic(structure: str, dim: int, seed: int) -> Objective:
     """Return a quadratic whose minimum, 0, lies at a random point of [-4, 4]^d."""
     rng = np.random.default_rng([STRUCTURES.index(structure), dim, seed])
-    matrix = hessian(structure, dim, rng)
+    matrix = csr_array(hessian(structure, dim, rng))
     optimum = rng.uniform(-4, 4, dim)
-    return lambda x: float((x - optimum) @ matrix @ (x - optimum))
+    return lambda x: float((x - optimum) @ (matrix @ (x - optimum)))
 
 
 def run(job: Job) -> Progress:
     """Run one solver on one problem."""
     fun = quadratic(job.problem, job.dim, job.seed)
-    task = Task(fun, job.budget * job.dim, job.seed, box(job.dim), target=TARGET)
-    return first_hits(job.solver, task, [TARGET])
+    task = Task(fun, job.budget * job.dim, job.seed, box(job.dim), target=TARGETS[-1])
+    return first_hits(job.solver, task, TARGETS)
 
 
 def main() -> None:
@@ -59,19 +62,22 @@ def main() -> None:
     parser.add_argument("--dims", type=int, nargs="+", default=[40, 100])
     args = parser.parse_args()
 
-    print_header("d", "Structure", "Solver", "Evaluations", "Ratio", *["By seed"] * args.details)
+    columns = ["Evaluations", "Ratio", "Below", *["By seed"] * args.details]
+    print_header("d", "Structure", "Solver", *columns)
     for dim, structure in product(args.dims, chosen(args, STRUCTURES)):
-        costs = {}
+        costs, reached = {}, {}
         for solver in args.solvers:
             jobs = [Job(solver, structure, dim, seed, args.budget) for seed in args.seeds]
-            results = run_all("sparse", run, jobs, args)
-            first = np.array([min(hits, default=np.inf) for hits, _ in results])
-            costs[solver] = np.where(first <= args.budget * dim, first, np.inf)
+            results = run_all("sparse-powers", run, jobs, args)
+            hits = [[hit for hit in found if hit <= args.budget * dim] for found, _ in results]
+            costs[solver] = np.array([h[-1] if len(h) == len(TARGETS) else np.inf for h in hits])
+            reached[solver] = [np.inf, *TARGETS][median_low(map(len, hits))]
         for solver, own in costs.items():
             with np.errstate(invalid="ignore"):
                 ratio = f"{np.median(costs['ipop'] / own):.2f}" if "ipop" in costs else ""
             each = [" ".join(f"{cost:,.0f}" for cost in own)] * args.details
-            print_row(dim, structure, solver, f"{np.median(own):,.0f}", ratio, *each)
+            cells = f"{np.median(own):,.0f}", ratio, f"{reached[solver]:.0e}", *each
+            print_row(dim, structure, solver, *cells)
 
 
 if __name__ == "__main__":
