@@ -177,3 +177,13 @@ def test_content_with_a_valid_checksum_loads_or_is_refused(sample, tmp_path, dat
         assert np.isfinite(drawn).all()
         assert not np.isnan(model.logpdf(drawn.clip(-1e300, 1e300))).any()
         assert str(model)
+
+
+def test_a_tilde_is_home_only_if_it_names_one(tmp_path, monkeypatch):
+    (tmp_path / "home").mkdir()
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    model = PairCopula("clayton", 2)
+    for path, place in [("~/a.json", "home/a.json"), ("~draft.json", "~draft.json")]:
+        model.save(path)
+        assert PairCopula.load(tmp_path / place) == model

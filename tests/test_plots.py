@@ -51,6 +51,25 @@ def test_a_few_long_runs_do_not_prolong_a_line(ax):
     assert counts[-1] < max(lengths)
 
 
+@pytest.mark.parametrize("optimum", [None, 0])
+@pytest.mark.parametrize("penalty", [1e101, 1e300, np.finfo(float).max, np.inf])
+def test_a_huge_penalty_is_left_out_of_a_line(ax, penalty, optimum):
+    values = iter([penalty] * 20 + list(np.geomspace(1, 1e-9, 40)))
+    result = vineda.minimize(
+        lambda x: next(values), [(0, 1)], method=vineda.UMDA(20), max_evals=60, seed=0
+    )
+    line = plots.convergence(result, optimum=optimum, ax=ax).lines[0]
+    assert line.get_ydata().tolist() == [np.inf, *result.history["fun"][1:]]
+    assert ax.get_ylim()[1] < 1
+
+
+def test_what_cannot_be_drawn_is_refused(results, states):
+    with pytest.raises(ValueError, match="optimum must be"):
+        plots.convergence(results, optimum=1e308)
+    with pytest.raises(ValueError, match="x is empty"):
+        plots.margin(states[-1].model, np.empty((0, 2)))
+
+
 def test_run_lengths_end_at_the_success_rate(results, ax):
     assert plots.run_lengths(results, ax=ax) is ax
     assert [line.get_ydata()[-1] for line in ax.lines] == [

@@ -102,6 +102,7 @@ def test_it_is_read_however_it_was_saved(file, encoding, newline):
         ("seed = 0", "timeout = '1 min'", "timeout"),
         ("seed = 0", "x0 = { rat = 1 }", "did you mean 'rate'"),
         ("seed = 0", "templates = { a = 'missing.in' }", "missing.in"),
+        ("seed = 0", "files = ['~nobody-here/mesh']", "~nobody-here/mesh is missing"),
     ],
 )
 def test_mistakes_are_named_before_anything_is_written(file, old, new, words):

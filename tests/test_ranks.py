@@ -89,3 +89,9 @@ def test_dependence_without_correlation_is_found(rng):
 def test_pseudo_observations_are_scaled_mean_ranks(rng):
     x = rng.integers(9, size=(40, 3))
     assert (vineda.pseudo_observations(x) == stats.rankdata(x, axis=0) / 41).all()
+
+
+@pytest.mark.parametrize("x", [[1, np.nan], [[1], [np.nan]], {"a": 1, "b": np.nan}, {0: [np.nan]}])
+def test_a_gap_is_refused_in_any_container(x):
+    with pytest.raises(ValueError, match=r"is NaN.*missing='pairwise'"):
+        vineda.pseudo_observations(x)

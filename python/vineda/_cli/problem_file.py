@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from vineda._evaluation.command import Command
 from vineda._space.variables import Choice, Integer, Real, named_variables
+from vineda._storage.documents import as_path
 from vineda._support import checks
 from vineda._support.spelling import suggestion
 
@@ -165,7 +166,4 @@ def _word(value: object) -> object:
 def _path(key: str, value: object, folder: Path) -> Path:
     if not isinstance(value, str) or not value:
         raise ValueError(f"{key} must be a file's path in quotes; got {checks.brief(value)}")
-    try:
-        return folder / Path(value).expanduser()
-    except RuntimeError:
-        raise ValueError(f"{key} starts with ~, but names no user's home folder") from None
+    return folder / as_path(key, value)

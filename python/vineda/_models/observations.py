@@ -39,9 +39,10 @@ def allowing_gaps(check: Check, missing: str) -> Check:
         gaps = np.isnan(array)
         if not gaps.any():
             return check(name, array)
-        if missing == "error" and array.ndim in (1, 2):
-            where = ", column ".join(map(str, np.argwhere(gaps)[0]))
-            raise ValueError(f"{name} is NaN at row {where}; fill it, or pass missing='pairwise'")
+        if missing == "error":
+            place = ", column ".join(map(str, np.argwhere(gaps)[0]))
+            where = f" at row {place}" if array.ndim in (1, 2) else ""
+            raise ValueError(f"{name} is NaN{where}; fill it, or pass missing='pairwise'")
         check(name, np.where(gaps, 0.5, array))
         return array
 

@@ -19,7 +19,8 @@ Content: TypeAlias = dict[str, Any]
 def as_path(name: str, path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"{name} must be a file path; got {brief(path)}")
-    return Path(path).expanduser()
+    # As in a shell, a ~ that names no user is part of the name. Path.expanduser would raise.
+    return Path(os.path.expanduser(path))
 
 
 def _compact(content: object) -> str:

@@ -30,6 +30,8 @@ def margin(
     expect("model", model, JointModel, "a JointModel, such as result.model")
     (index,) = variables.positions("variable", [variable], model.dim, model.names)
     data = np.atleast_2d(variables.rows_of("x", x, checks.finite, model.dim, model.names))[:, index]
+    if not len(data):
+        raise ValueError("x is empty; pass the rows to draw, such as result.selected")
     ends = model.margins.ppf(np.repeat([[0.001], [0.999]], model.dim, axis=1))
     grid, ax = np.linspace(ends[0], ends[1], 300), axes(ax)
     values, masses = _atoms(model, index, data)

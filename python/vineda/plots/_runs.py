@@ -11,6 +11,9 @@ from vineda._support.checks import Array
 from vineda.experiments import Results
 from vineda.plots._axes import Axes, axes, expect, plain
 
+# Matplotlib's axes overflow near the largest floats, which objectives return as a penalty.
+LARGEST = 1e100
+
 
 def convergence(
     results: Results | Result,
@@ -22,6 +25,7 @@ def convergence(
     """Plot the best value against evaluations: per algorithm, the median run and the quartiles.
 
     A line ends when most of its runs have ended, on the median of their final values.
+    Values beyond ±1e100 are left out.
 
     Parameters
     ----------
@@ -42,11 +46,14 @@ def convergence(
         cells = results._on(problem)
         title, groups = cells[0].problem, {cell.algorithm: results._curves(cell) for cell in cells}
         optimum = cells[0].optimum if optimum is None else optimum
+    if optimum is not None:
+        optimum = checks.real("optimum", optimum, -LARGEST, LARGEST)
     ax, lowest = axes(ax), np.inf
     for name, curves in groups.items():
         if any(map(len, curves)):
             grid, values = _on_grid(curves)
-            values = values if optimum is None else abs(values - checks.real("optimum", optimum))
+            values = values if optimum is None else abs(values - optimum)
+            values = np.where(abs(values) > LARGEST, np.copysign(np.inf, values), values)
             low, median, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="nearest")
             (line,) = ax.plot(grid, median, label=plain(name))
             ax.fill_between(grid, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
