@@ -33,7 +33,9 @@ def pycma(task: Task, bipop: bool = False, **options: Any) -> None:
     """Run CMA-ES with restarts that double the population."""
     import cma
 
-    cma.fmin2(task.fun, *pycma_arguments(task, **options), restarts=9, bipop=bipop)
+    # The diagonal mode warns of long steps thousands of times.
+    with warnings.catch_warnings(action="ignore"):
+        cma.fmin2(task.fun, *pycma_arguments(task, **options), restarts=9, bipop=bipop)
 
 
 def pycma_lq(task: Task) -> None:
