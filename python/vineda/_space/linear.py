@@ -5,34 +5,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from vineda import _core
 from vineda._space.box import Space
+from vineda._space.shortest import shortest_in_box
 from vineda._space.variables import Index
 from vineda._support.checks import Array
 
 # A point goes this far inside an inequality, as a share of its terms, so rounding leaves it there.
 INSIDE = 2e-15
-
-
-def shortest(normals: Array, low: Array, high: Array) -> tuple[Array, Array]:
-    """For each row of limits, the shortest z with low ≤ normals @ z ≤ high, or NaN.
-
-    Also returns the multipliers m, with z = m @ normals. The first row of limits tells which are
-    equalities and which are open.
-    """
-    is_equality = low[0] == high[0]
-    fixed = np.flatnonzero(is_equality)
-    below, above = (np.flatnonzero(np.isfinite(end[0]) & ~is_equality) for end in (low, high))
-    rows = np.concatenate([fixed, below])
-    z, found = _core.shortest_vectors(
-        np.vstack([normals[rows], -normals[above]]),
-        np.hstack([low[:, rows], -high[:, above]]),
-        len(fixed),
-    )
-    multipliers = np.zeros(low.shape)
-    multipliers[:, rows] = found[:, : len(rows)]
-    multipliers[:, above] -= found[:, len(rows) :]
-    return z, multipliers
 
 
 class Polytope:
@@ -113,9 +92,9 @@ class Polytope:
             values = points @ self.matrix.T
             is_open = (self.lower < self.upper) & self.matrix[:, columns].any(axis=1)
             margin = inside * (abs(points) @ abs(self.matrix.T)) * is_open
-            low = np.hstack([self.lower + margin - values, (lower - points)[:, columns]])
-            high = np.hstack([self.upper - margin - values, (upper - points)[:, columns]])
-            z, _ = shortest(np.vstack([self.matrix[:, columns] * scale, np.diag(scale)]), low, high)
+            limits = self.lower + margin - values, self.upper - margin - values
+            box = (lower - points)[:, columns], (upper - points)[:, columns]
+            z = shortest_in_box(self.matrix[:, columns] * scale, limits, scale, box)
             moved = points.copy()
             moved[:, columns] = (points[:, columns] + z * scale).clip(
                 lower[columns], upper[columns]

@@ -8,7 +8,7 @@ import numpy as np
 
 from vineda._optimize.parts.descent.frame import Frame
 from vineda._optimize.parts.requests import Requests
-from vineda._space.linear import shortest
+from vineda._space.shortest import LARGE, shortest
 from vineda._storage.codec import saved
 from vineda._support.checks import Array
 
@@ -110,6 +110,11 @@ def solved(matrix: Array, right: Array) -> Array:
     try:
         if matrix.shape[0] == matrix.shape[1] and least > 0:
             return np.asarray(np.linalg.solve(matrix, right), np.float64)
+        if LARGE < matrix.shape[0] < matrix.shape[1] and least > 0:
+            # The normal equations are ten times as fast, and good enough if the residual says so.
+            found: Array = matrix.T @ np.linalg.solve(matrix @ matrix.T, right)
+            if (abs(matrix @ found - right) <= 1e-12 * abs(right).max(axis=0)).all():
+                return found
     except np.linalg.LinAlgError:
         pass
     if not (np.isfinite(matrix).all() and np.isfinite(right).all()):
