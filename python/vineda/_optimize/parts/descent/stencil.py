@@ -111,7 +111,7 @@ def solved(matrix: Array, right: Array) -> Array:
         if matrix.shape[0] == matrix.shape[1] and least > 0:
             return np.asarray(np.linalg.solve(matrix, right), np.float64)
         if LARGE < matrix.shape[0] < matrix.shape[1] and least > 0:
-            # The normal equations are ten times as fast, and good enough if the residual says so.
+            # The normal equations are cheaper than an SVD, and good enough if the residual says so.
             found: Array = matrix.T @ np.linalg.solve(matrix @ matrix.T, right)
             if (abs(matrix @ found - right) <= 1e-12 * abs(right).max(axis=0)).all():
                 return found
