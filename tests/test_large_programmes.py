@@ -6,7 +6,7 @@ from scipy.optimize import LinearConstraint, brentq, nnls
 
 import vineda
 from vineda import _core
-from vineda._space.shortest import shortest, shortest_in_box
+from vineda._problem.shortest import shortest, shortest_in_box
 
 DIM = 150
 

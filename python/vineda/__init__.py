@@ -16,7 +16,7 @@ from vineda._optimize.minimize import maximize, minimize
 from vineda._optimize.optimizer import Optimizer
 from vineda._optimize.result import Result
 from vineda._optimize.scipy_method import scipy_method
-from vineda._space.variables import Choice, Integer, Real
+from vineda._problem.variables import Choice, Integer, Real
 from vineda._support.threads import get_num_threads, set_num_threads
 
 __all__ = [

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from vineda._evaluation.command import Command
-from vineda._space.variables import Choice, Integer, Real, named_variables
+from vineda._problem.variables import Choice, Integer, Real, named_variables
 from vineda._storage.documents import as_path
 from vineda._support import checks
 from vineda._support.spelling import suggestion

@@ -8,7 +8,7 @@ import numpy as np
 
 from vineda._optimize.population import Population
 from vineda._optimize.run import Run
-from vineda._space.box import Space
+from vineda._problem.box import Space
 from vineda._storage.codec import saved
 
 # These are relative: to the values' own size, and to the first box. A box counts for no more than

@@ -21,8 +21,8 @@ from vineda._optimize.parts.stopping import Collapse, Stopping
 from vineda._optimize.proposer import Part, Proposer, Task
 from vineda._optimize.run import Run
 from vineda._optimize.search import Search
-from vineda._space.domain import Domain
-from vineda._space.linear import Polytope
+from vineda._problem.domain import Domain
+from vineda._problem.linear import Polytope
 from vineda._support import checks
 from vineda._support.checks import Array
 

@@ -16,7 +16,7 @@ from vineda._optimize.flight import Flight, OnEvaluated
 from vineda._optimize.methods import EDA
 from vineda._optimize.optimizer import Optimizer
 from vineda._optimize.result import Result
-from vineda._space.domain import SearchBounds
+from vineda._problem.domain import SearchBounds
 from vineda._storage.documents import FilePath, as_path
 from vineda._support import bars, checks
 from vineda._support.checks import Array, Seed

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vineda._models.joint import JointModel
-from vineda._space.variables import Variables
+from vineda._problem.variables import Variables
 from vineda._support import checks
 from vineda._support.checks import Array
 

@@ -19,7 +19,7 @@ from vineda._optimize.result import History, Result
 from vineda._optimize.run import Run
 from vineda._optimize.screen import Screen
 from vineda._optimize.verdict import judged, reason_to_stop
-from vineda._space.domain import SearchBounds, read_domain
+from vineda._problem.domain import SearchBounds, read_domain
 from vineda._storage import codec
 from vineda._support import checks
 from vineda._support.checks import Array, Seed

@@ -10,7 +10,7 @@ import numpy as np
 
 from vineda._optimize.population import Population, Told
 from vineda._optimize.run import Run
-from vineda._space.box import Space
+from vineda._problem.box import Space
 from vineda._storage.codec import saved
 from vineda._support.checks import Array
 

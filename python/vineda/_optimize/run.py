@@ -8,7 +8,7 @@ import numpy as np
 
 from vineda._optimize.parts.stopping import Limits, Status
 from vineda._optimize.population import Population, Tickets
-from vineda._space.domain import Domain
+from vineda._problem.domain import Domain
 from vineda._storage.codec import saved
 
 if TYPE_CHECKING:

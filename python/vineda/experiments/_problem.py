@@ -12,7 +12,7 @@ from vineda._optimize.methods import EDA, UMDA
 from vineda._optimize.minimize import maximize, minimize, optimize
 from vineda._optimize.optimizer import Optimizer
 from vineda._optimize.result import Result
-from vineda._space.domain import Domain, SearchBounds
+from vineda._problem.domain import Domain, SearchBounds
 from vineda._support import checks
 
 PAPER_BUDGET = 500_000

@@ -6,7 +6,7 @@ puts mass on a bound. Alone, it would stop short of an optimum on a face or in a
 
 import numpy as np
 
-from vineda._space.box import Space
+from vineda._problem.box import Space
 from vineda._support.checks import Array
 
 POINTS_PER_PROBE = 40

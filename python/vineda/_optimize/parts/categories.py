@@ -12,7 +12,7 @@ from vineda._models.joint import JointModel
 from vineda._optimize.parts.learning import drawn
 from vineda._optimize.population import Population, Told
 from vineda._optimize.proposer import Proposer, Snapshot, Task
-from vineda._space.variables import Index
+from vineda._problem.variables import Index
 from vineda._support.checks import Array
 
 # The share of points in which every choice takes its likeliest option, once all have settled.

@@ -7,7 +7,7 @@ import numpy as np
 from vineda._optimize.parts.requests import Requests
 from vineda._optimize.population import Population, Told
 from vineda._optimize.proposer import Proposer, Task
-from vineda._space.variables import Index
+from vineda._problem.variables import Index
 from vineda._support.checks import Array
 
 # Pairs of moves are tried in batches, of these many for each variable.

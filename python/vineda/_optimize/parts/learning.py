@@ -13,7 +13,7 @@ from vineda._models.joint_fit import CopulaSettings, check_size, copula_settings
 from vineda._models.margins import FitMargins, margin_fitter
 from vineda._optimize.population import Population, Told
 from vineda._optimize.proposer import Proposer, Snapshot
-from vineda._space.box import Space
+from vineda._problem.box import Space
 from vineda._support import checks
 from vineda._support.checks import Array
 

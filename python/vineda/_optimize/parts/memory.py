@@ -13,7 +13,7 @@ from vineda._optimize.parts.normal import FIRST_SD, least_sd, normal_model
 from vineda._optimize.parts.tree import TreeRememberer
 from vineda._optimize.population import Population, Told
 from vineda._optimize.proposer import Proposer, Snapshot, Task
-from vineda._space.box import Space
+from vineda._problem.box import Space
 from vineda._support import checks
 from vineda._support.checks import Array
 

@@ -20,7 +20,7 @@ from vineda._optimize.parts.restarts import POLISH_SCALE, Growth
 from vineda._optimize.parts.scout import Scout
 from vineda._optimize.parts.succession import Turn
 from vineda._optimize.proposer import Proposer
-from vineda._space.box import Space
+from vineda._problem.box import Space
 from vineda._storage.codec import saved
 
 STARTS, FOLLOW_UPS = ("start", "ramble", "settle"), ("finish", "climb", "polish", "switch")

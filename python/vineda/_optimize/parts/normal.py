@@ -7,8 +7,8 @@ import numpy as np
 from vineda._models.joint import JointModel
 from vineda._models.margins import NormalMargins
 from vineda._models.normal_copula import NormalCopula
-from vineda._space.box import Space
-from vineda._space.variables import Index
+from vineda._problem.box import Space
+from vineda._problem.variables import Index
 from vineda._support.checks import Array
 
 # The first model lies around the best seed, with this share of the seeds' spread.

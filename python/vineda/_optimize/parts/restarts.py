@@ -10,7 +10,7 @@ from vineda._optimize.parts.succession import Succession, Turn
 from vineda._optimize.proposer import Proposer, Task
 from vineda._optimize.run import Run
 from vineda._optimize.search import Search
-from vineda._space.box import Space
+from vineda._problem.box import Space
 from vineda._storage.codec import saved
 from vineda._support import checks
 

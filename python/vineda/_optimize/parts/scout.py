@@ -9,7 +9,7 @@ from vineda._optimize.parts.descent.descent import Descent
 from vineda._optimize.population import Population
 from vineda._optimize.proposer import Proposer, Task
 from vineda._optimize.run import Run
-from vineda._space.box import Space
+from vineda._problem.box import Space
 from vineda._storage.codec import saved
 from vineda._support.bounds import LARGEST
 from vineda._support.checks import Array

@@ -16,8 +16,8 @@ from vineda._models.joint import JointModel
 from vineda._optimize.parts.normal import FIRST_SD, least_sd, normal_model
 from vineda._optimize.population import Told
 from vineda._optimize.proposer import Proposer, Snapshot, Task
-from vineda._space.box import Space
-from vineda._space.variables import Index
+from vineda._problem.box import Space
+from vineda._problem.variables import Index
 from vineda._storage.codec import saved
 from vineda._support.checks import Array
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from vineda._space.domain import Domain
-from vineda._space.variables import Index
+from vineda._problem.domain import Domain
+from vineda._problem.variables import Index
 from vineda._storage.codec import saved
 from vineda._support.bounds import LARGEST
 from vineda._support.checks import Array

@@ -8,7 +8,7 @@ import numpy as np
 
 from vineda._optimize.parts.descent.frame import Frame
 from vineda._optimize.parts.requests import Requests
-from vineda._space.shortest import LARGE, shortest
+from vineda._problem.shortest import LARGE, shortest
 from vineda._storage.codec import saved
 from vineda._support.checks import Array
 

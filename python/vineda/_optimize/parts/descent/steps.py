@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vineda._optimize.parts.descent.stencil import solved
-from vineda._space.shortest import shortest
+from vineda._problem.shortest import shortest
 from vineda._storage.codec import saved
 from vineda._support.checks import Array
 

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from vineda._space.box import ROUNDING_REACH, Space
-from vineda._space.constraints import Constraints, read_constraints
-from vineda._space.linear import Polytope
-from vineda._space.variables import Variables, named_variables, plain_variables
+from vineda._problem.box import ROUNDING_REACH, Space
+from vineda._problem.constraints import Constraints, read_constraints
+from vineda._problem.linear import Polytope
+from vineda._problem.variables import Variables, named_variables, plain_variables
 from vineda._support import checks
 from vineda._support.bounds import LARGEST, Bounds, read_bounds
 from vineda._support.checks import Array

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vineda._space.variables import Index
+from vineda._problem.variables import Index
 from vineda._storage.codec import saved
 from vineda._support.checks import Array
 

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from vineda._space.box import Space
-from vineda._space.shortest import shortest_in_box
-from vineda._space.variables import Index
+from vineda._problem.box import Space
+from vineda._problem.shortest import shortest_in_box
+from vineda._problem.variables import Index
 from vineda._support.checks import Array
 
 # A point goes this far inside an inequality, as a share of its terms, so rounding leaves it there.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vineda._space.variables import Variables
+from vineda._problem.variables import Variables
 from vineda._support import checks
 from vineda._support.checks import Array
 
