@@ -1,5 +1,4 @@
 import functools
-import json
 import os
 import shutil
 
@@ -140,15 +139,14 @@ def test_an_error_within_a_generation_loses_no_value(tmp_path):
 
 
 @pytest.mark.parametrize("phase", PHASES)
-def test_every_phase_resumes_as_it_was(phase):
+def test_every_phase_resumes_as_it_was(phase, tmp_path):
     def make():
-        return vineda.Optimizer(BOX, seed=0, max_evals=400, **PHASES[phase])
+        path = tmp_path / "run.json"
+        return vineda.Optimizer(BOX, seed=0, max_evals=400, checkpoint=path, **PHASES[phase])
 
     broken = make()
     while not broken.stop:
-        points = broken.ask()
-        state, broken = json.loads(json.dumps(broken._state())), make()
-        broken._restore(state)
+        points, broken = broken.ask(), make()
         broken.tell(points, shifted(points))
     unbroken = minimize(shifted, BOX, seed=0, max_evals=400, vectorized=True, **PHASES[phase])
     assert outcome(broken.result) == outcome(unbroken)

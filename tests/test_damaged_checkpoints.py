@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from helpers import DATA, PHASES, Recorded, shifted
 from vineda import minimize
-from vineda._optimize.checkpoint import CHECKPOINT_FILE
+from vineda._run.checkpoint import CHECKPOINT_FILE
 from vineda._storage import codec
 
 BOX = [(-5, 5)] * 3

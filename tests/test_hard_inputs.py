@@ -11,7 +11,7 @@ import pytest
 import vineda
 from helpers import Recorded, is_gone, run_script, start_script, wait_until
 from vineda import benchmarks, maximize, minimize
-from vineda._optimize.methods import METHODS
+from vineda._search.methods import METHODS
 
 BOX = [(-5, 5)] * 3
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")

@@ -6,7 +6,7 @@ from scipy.optimize import LinearConstraint, brentq, nnls
 
 import vineda
 from vineda import _core
-from vineda._problem.shortest import shortest, shortest_in_box
+from vineda._problem.minimum_norm import minimum_norm, minimum_norm_in_box
 
 DIM = 150
 
@@ -48,7 +48,9 @@ def programme(seed, count):
 def test_dense_limits_of_any_scale(seed, count, rows_in_core):
     normals, low, high = programme(seed, count)
     sizes = np.geomspace(1e-8, 1e8, count)
-    z, multipliers = shortest(normals * sizes[:, None], (low * sizes)[None], (high * sizes)[None])
+    z, multipliers = minimum_norm(
+        normals * sizes[:, None], (low * sizes)[None], (high * sizes)[None]
+    )
     np.testing.assert_allclose(z[0], least_distance(normals, low, high), atol=1e-9)
     np.testing.assert_allclose(multipliers * sizes @ normals, z, atol=1e-9)
     assert count > 2 * DIM or not rows_in_core
@@ -57,9 +59,9 @@ def test_dense_limits_of_any_scale(seed, count, rows_in_core):
 def test_repeated_and_contradicting_limits():
     normals, low, high = programme(0, 120)
     twice = np.vstack([normals, normals])
-    z, _ = shortest(twice, np.tile(low, 2)[None], np.tile(high, 2)[None])
+    z, _ = minimum_norm(twice, np.tile(low, 2)[None], np.tile(high, 2)[None])
     np.testing.assert_allclose(z[0], least_distance(normals, low, high), atol=1e-9)
-    z, _ = shortest(twice, np.append(low, low + 1e-6)[None], np.append(high, high + 1e-6)[None])
+    z, _ = minimum_norm(twice, np.append(low, low + 1e-6)[None], np.append(high, high + 1e-6)[None])
     assert np.isnan(z).all()
 
 
@@ -71,7 +73,7 @@ def test_few_limits_in_a_box(seed, count, rows_in_core):
     edges = -rng.exponential(size=(3, DIM)), rng.exponential(size=(3, DIM))
     low = 0.5 * np.where(normals[0] > 0, edges[1], edges[0]) @ normals.T
     high = np.where(np.arange(count) % 2, np.inf, low)
-    z = shortest_in_box(normals, (low, high), scale, (edges[0] * scale, edges[1] * scale))
+    z = minimum_norm_in_box(normals, (low, high), scale, (edges[0] * scale, edges[1] * scale))
     for k in range(3):
         ends = np.append(low[k], edges[0][k]), np.append(high[k], edges[1][k])
         expected = least_distance(np.vstack([normals, np.eye(DIM)]), *ends)
@@ -81,7 +83,7 @@ def test_few_limits_in_a_box(seed, count, rows_in_core):
 
 def test_a_box_that_cannot_meet_the_limits():
     ones, totals = np.ones((2, DIM)), np.array([[DIM + 1.0], [DIM]])
-    z = shortest_in_box(ones[:1], (totals, totals), ones[0], (-ones, ones))
+    z = minimum_norm_in_box(ones[:1], (totals, totals), ones[0], (-ones, ones))
     assert np.isnan(z[0]).all()
     np.testing.assert_allclose(z[1], 1)
 

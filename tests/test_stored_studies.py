@@ -13,7 +13,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 import vineda
 from helpers import DATA, run_script
 from vineda import experiments, parts
-from vineda._optimize.methods import METHODS
+from vineda._search.methods import METHODS
 from vineda._storage.recipe import differences
 from vineda.experiments import Problem
 

@@ -11,12 +11,12 @@ from vineda._models.ranks import independence_test, kendall_tau, pseudo_observat
 from vineda._models.smooth_margins import SmoothMargins
 from vineda._models.vine import Vine
 from vineda._models.vine_fit import PAPER_FAMILIES
-from vineda._optimize.methods import CVEDA, DVEDA, EDA, GCEDA, RVEDA, UMDA
-from vineda._optimize.minimize import maximize, minimize
-from vineda._optimize.optimizer import Optimizer
-from vineda._optimize.result import Result
-from vineda._optimize.scipy_method import scipy_method
 from vineda._problem.variables import Choice, Integer, Real
+from vineda._run.minimize import maximize, minimize
+from vineda._run.optimizer import Optimizer
+from vineda._run.result import Result
+from vineda._run.scipy_method import scipy_method
+from vineda._search.methods import CVEDA, DVEDA, EDA, GCEDA, RVEDA, UMDA
 from vineda._support.threads import get_num_threads, set_num_threads
 
 __all__ = [

@@ -13,7 +13,7 @@ import click
 
 from vineda import benchmarks
 from vineda._models.vine_fit import PAPER_FAMILIES
-from vineda._optimize.methods import EDA, METHODS
+from vineda._search.methods import EDA, METHODS
 from vineda.experiments import Problem
 
 Decorator: TypeAlias = Callable[[Callable[..., None]], Callable[..., None]]

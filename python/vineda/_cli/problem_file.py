@@ -14,7 +14,7 @@ from vineda._support.spelling import suggestion
 
 MAX_BYTES = 1 << 18
 COMMAND_KEYS = ("command", "templates", "files", "output", "pattern", "env")
-PATH_KEYS = ("checkpoint", "log")
+PATH_KEYS = ("checkpoint", "log", "evaluated")
 RUN_KEYS = (
     *("sense", "method", "seed", "x0", "noisy"),
     *("max_evals", "max_generations", "max_time", "target"),
@@ -39,7 +39,7 @@ FORMS = (
 
 
 class ProblemFile(NamedTuple):
-    """``settings`` are arguments of a run, and the path of the ``log``."""
+    """``settings`` are arguments of `minimize`, and the ``sense``."""
 
     command: Command
     bounds: dict[str, Any]

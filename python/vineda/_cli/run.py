@@ -10,7 +10,6 @@ from typing import Any
 import click
 
 from vineda import plots
-from vineda._cli.log import evaluation_log
 from vineda._cli.options import (
     METHOD_NAME,
     make_method,
@@ -21,8 +20,8 @@ from vineda._cli.options import (
 )
 from vineda._cli.output import as_json, plot_option, save_plot, user_errors
 from vineda._cli.problem_file import read_problem_file
-from vineda._optimize.methods import METHODS
-from vineda._optimize.result import Result
+from vineda._run.result import Result
+from vineda._search.methods import METHODS
 from vineda._support import checks, layout
 from vineda.experiments import Problem
 
@@ -30,7 +29,8 @@ JSON_FIELDS = ("fun", "nfev", "nit", "success", "stop", "message", "nfail")
 # The options that a problem file may also set. The command line wins.
 SETTINGS = (
     *("method", "seed", "max_evals", "max_generations", "max_time", "target", "noisy"),
-    *("workers", "asynchronous", "timeout", "on_error", "checkpoint", "same_problem", "log"),
+    *("workers", "asynchronous", "timeout", "on_error", "checkpoint", "same_problem"),
+    *("log", "evaluated"),
 )
 REPORT_SECONDS = 10
 
@@ -55,6 +55,11 @@ REPORT_SECONDS = 10
     "--log",
     type=click.Path(dir_okay=False, path_type=Path),
     help="Add every evaluation to this CSV file.",
+)
+@click.option(
+    "--evaluated",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Start from the earlier results in this CSV file.",
 )
 @click.option("--json", "wants_json", is_flag=True, help="Print the result as JSON.")
 @plot_option
@@ -104,18 +109,13 @@ def _solve(
     problem: Problem, settings: dict[str, Any], options: dict[str, Any], reports: bool
 ) -> Result:
     checks.choice("method", name := settings.pop("method", "auto"), METHODS)
-    method, variables = make_method(name, options), problem._domain.variables
-    names = variables.names or [f"x[{k}]" for k in range(variables.dim)]
     is_terminal = sys.stderr.isatty()
-    with evaluation_log(settings.pop("log", None), names) as log:
-        return problem._optimize(
-            method,
-            settings.pop("seed", None),
-            progress=is_terminal,
-            callback=_reporter() if reports and not is_terminal else None,
-            on_evaluated=log,
-            **settings,
-        )
+    return problem.solve(
+        make_method(name, options),
+        progress=is_terminal,
+        callback=_reporter() if reports and not is_terminal else None,
+        **settings,
+    )
 
 
 def _reporter() -> Callable[[Result], None]:

@@ -1,5 +1,6 @@
 """The box that a search may not leave and the one where it starts, in the model's coordinates."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -91,6 +92,12 @@ class Space:
         points[..., self.discrete] = whole.clip(*self.levels) + 0.0
         points[..., self.log_integers] = np.log(points[..., self.log_integers])
         return points
+
+    def grid(self) -> Array:
+        """Every point of a space without free reals."""
+        ranges = [np.arange(low, high + 1) for low, high in zip(*self.levels, strict=True)]
+        whole = np.array(list(itertools.product(*ranges)))
+        return self.with_whole(np.tile(self.init_lower, (len(whole), 1)), whole)
 
     def repair(self, points: Array) -> Array:
         """The nearest points that may be evaluated."""

@@ -1,7 +1,7 @@
 """Reads the arguments that say where to search."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -10,7 +10,14 @@ import numpy as np
 from vineda._problem.box import ROUNDING_REACH, Space
 from vineda._problem.constraints import Constraints, read_constraints
 from vineda._problem.linear import Polytope
-from vineda._problem.variables import Variables, named_variables, plain_variables
+from vineda._problem.variables import (
+    Variables,
+    default_labels,
+    labelled,
+    named_variables,
+    plain_variables,
+    positional,
+)
 from vineda._support import checks
 from vineda._support.bounds import LARGEST, Bounds, read_bounds
 from vineda._support.checks import Array
@@ -56,9 +63,18 @@ def read_domain(
 ) -> Domain:
     bounds, init_bounds = (list(b) if isinstance(b, Iterator) else b for b in (bounds, init_bounds))
     if not isinstance(bounds, Mapping):
+        labels = tuple(label for label, _ in labelled(bounds) or ())
+        if default_labels(labels) or len(set(labels)) < len(labels) or "x[0]" in labels:
+            labels = ()
+        bounds = positional("bounds", bounds, is_box=True)
+        init_bounds = positional("init_bounds", init_bounds, labels, is_box=True)
+        x0 = positional("x0", x0, labels)
         # The limits as they were written place the first box, also those of integers.
         lower, upper = _plain_limits(bounds, init_bounds, x0)
-        variables = plain_variables(lower, upper, integrality)
+        variables = replace(
+            plain_variables(lower, upper, positional("integrality", integrality, labels)),
+            labels=labels,
+        )
     elif integrality is None:
         variables = named_variables(bounds)
         lower, upper = variables.lower, variables.upper
@@ -122,8 +138,14 @@ def _space(variables: Variables, low: Array, high: Array) -> Space:
 
 
 def _given_box(lower: Array, upper: Array, box: Any, variables: Variables) -> tuple[Array, Array]:
-    if isinstance(box, Mapping):
-        box = variables.in_order("init_bounds", box, np.column_stack([lower, upper]))
+    if variables.names and (pairs := labelled(box)) is not None:
+        entries = dict(pairs)
+        if len(entries) < len(pairs):
+            raise ValueError("init_bounds names a variable more than once; keep one")
+        if not isinstance(box, Mapping) and (numbered := default_labels(list(entries))):
+            box = [entries[label] for label in numbered]
+        else:
+            box = variables.in_order("init_bounds", entries, np.column_stack([lower, upper]))
     low, high = read_bounds("init_bounds", box, len(lower))
     for k in np.flatnonzero(
         (low < np.maximum(lower, -LARGEST)) | (high > np.minimum(upper, LARGEST))

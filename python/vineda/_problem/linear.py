@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vineda._problem.box import Space
-from vineda._problem.shortest import shortest_in_box
+from vineda._problem.minimum_norm import minimum_norm_in_box
 from vineda._problem.variables import Index
 from vineda._support.checks import Array
 
@@ -94,7 +94,7 @@ class Polytope:
             margin = inside * (abs(points) @ abs(self.matrix.T)) * is_open
             limits = self.lower + margin - values, self.upper - margin - values
             box = (lower - points)[:, columns], (upper - points)[:, columns]
-            z = shortest_in_box(self.matrix[:, columns] * scale, limits, scale, box)
+            z = minimum_norm_in_box(self.matrix[:, columns] * scale, limits, scale, box)
             moved = points.copy()
             moved[:, columns] = (points[:, columns] + z * scale).clip(
                 lower[columns], upper[columns]

@@ -7,6 +7,8 @@ model's *coordinates* are the numbers, or their logarithms for variables on a lo
 
 import difflib
 import math
+import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +20,7 @@ from numpy.typing import NDArray
 from vineda._support import checks
 from vineda._support.bounds import LARGEST, read_bounds
 from vineda._support.checks import Array
+from vineda._support.spelling import suggestion
 
 Index: TypeAlias = NDArray[np.intp]
 # Floats hold every integer up to this.
@@ -86,7 +89,10 @@ class Choice:
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """The user's view of the variables. The limits are numbers, and may be infinite."""
+    """The user's view of the variables. The limits are numbers, and may be infinite.
+
+    Variables without names have ``labels`` if their bounds were a Series or a named tuple.
+    """
 
     lower: Array
     upper: Array
@@ -94,6 +100,7 @@ class Variables:
     logs: Index
     options: dict[int, tuple[Any, ...]]
     names: tuple[str, ...] | None
+    labels: tuple[Any, ...] = ()
 
     @property
     def dim(self) -> int:
@@ -147,10 +154,12 @@ class Variables:
 
     def read(self, name: str, points: Any) -> Array:
         """The numbers of one or many of the caller's points, as rows within the bounds."""
-        if self.names and isinstance(points, Mapping):
-            points = [points]
-        if self.names and isinstance(points, list | tuple) and points:
-            points = [self._row(name, p) if isinstance(p, Mapping) else p for p in points]
+        if not self.names:
+            points = positional(name, points, self.labels)
+        elif isinstance(points, list | tuple) and not hasattr(points, "_fields"):
+            points = [self._by_name(name, point) for point in points]
+        else:
+            points = self._by_name(name, points)
         rows = checks.finite(name, points)
         if rows.shape == (0,):
             return np.empty((0, self.dim))
@@ -158,15 +167,18 @@ class Variables:
             raise ValueError(
                 f"{name} must have shape (n, {self.dim}) or ({self.dim},); got {rows.shape}"
             )
-        rows, slack = np.atleast_2d(rows), np.zeros(self.dim)
-        slack[self.integers] = 0.499
-        for row, k in np.argwhere((rows < self.lower - slack) | (rows > self.upper + slack))[:1]:
+        for row, k in np.argwhere(self.is_outside(rows := np.atleast_2d(rows)))[:1]:
             raise ValueError(
                 f"{name} is {rows[row, k]} at row {row}, column {k}, outside "
                 f"{self.label('bounds', k)} = ({self.lower[k]}, {self.upper[k]}); "
                 "move it or widen the bounds"
             )
         return rows
+
+    def is_outside(self, numbers: Array) -> NDArray[np.bool_]:
+        slack = np.zeros(self.dim)
+        slack[self.integers] = 0.499
+        return (numbers < self.lower - slack) | (numbers > self.upper + slack)
 
     def in_order(self, name: str, given: Mapping[Any, Any], defaults: Any = None) -> list[Any]:
         """The entries of a dict by variable. Without ``defaults``, all must be there."""
@@ -179,6 +191,37 @@ class Variables:
         if defaults is None and (missing := [key for key in names if key not in given]):
             raise ValueError(f"{name} lacks the variable {missing[0]!r}; give a value for each")
         return [given[key] if key in given else defaults[k] for k, key in enumerate(names)]
+
+    def _by_name(self, name: str, data: Any) -> Any:
+        """The numbers of a labelled point or table. Anything else stays as it is."""
+        if (pairs := labelled(data)) is None:
+            return data
+        names, labels = self.names or (), [label for label, _ in pairs]
+        if isinstance(data, Mapping):
+            if not all(self._is_column(k, data[key]) for k, key in enumerate(names) if key in data):
+                return self._row(name, data)
+            if not any(key in data for key in names):
+                self.in_order(name, data)
+        elif (numbered := default_labels(labels)) and not set(names) <= set(labels):
+            return np.transpose(_picked(name, pairs, numbered))
+        entries = _picked(name, pairs, names)
+        is_table = isinstance(data, Mapping | np.ndarray) or len(getattr(data, "shape", ())) == 2
+        for k, options in self.options.items():
+            cells = (as_list(entries[k]) or []) if is_table else [entries[k]]
+            indices = [_index(self.label(name, k), cell, options) for cell in cells]
+            entries[k] = indices if is_table else indices[0]
+        columns = [checks.floats(self.label(name, k), entry) for k, entry in enumerate(entries)]
+        if len({column.shape for column in columns}) > 1:
+            raise ValueError(f"{name} must have equally many values for each variable")
+        return np.transpose(columns)
+
+    def _is_column(self, k: int, entry: object) -> bool:
+        is_sequence = isinstance(entry, list | tuple | range) or getattr(entry, "shape", ()) != ()
+        options = self.options.get(k, ())
+        # A column of one cell compares equal to that cell.
+        alike = tuple(option for option in options if as_list(option) is not None)
+        is_option = any(entry is option for option in options)
+        return is_sequence and not is_option and option_index(entry, alike) is None
 
     def _row(self, name: str, point: Mapping[Any, Any]) -> list[float]:
         row = []
@@ -193,12 +236,86 @@ class Variables:
         return row
 
 
-def _index(where: str, value: object, options: tuple[Any, ...]) -> int:
+def labelled(data: Any) -> list[tuple[Any, Any]] | None:
+    """The labels and entries of a dict, a table, a Series, a named tuple or a record array."""
+    if isinstance(data, np.ndarray | np.void):
+        return [(key, data[key]) for key in data.dtype.names] if data.dtype.names else None
+    if isinstance(data, tuple) and hasattr(data, "_fields"):
+        return list(zip(data._fields, data, strict=True))
+    if hasattr(type(data), "get_columns"):
+        return [(column.name, column) for column in data.get_columns()]
+    return list(data.items()) if hasattr(type(data), "items") else None
+
+
+def default_labels(labels: Sequence[Any]) -> list[Any]:
+    """The labels in order, if they are those that pandas or polars give to an array's columns."""
+    counted = range(len(labels))
+    defaults: list[list[Any]] = [list(counted), [f"column_{k}" for k in counted]]
+    return next((default for default in defaults if set(default) == set(labels)), [])
+
+
+def positional(name: str, data: Any, labels: Sequence[Any] = (), is_box: bool = False) -> Any:
+    """Order what is labelled x[0], x[1], … or with ``labels``. Other labels mean nothing."""
+    if (pairs := labelled(data)) is None:
+        is_list = isinstance(data, list | tuple) and not is_box
+        if is_list and not set(map(type, data)) <= {float, int, list, tuple, np.float64}:
+            return [p if labelled(p) is None else positional(name, p, labels) for p in data]
+        return data
+    given = {label for label, _ in pairs}
+    if not labels or not given.issuperset(labels):
+        count = sum(bool(re.fullmatch(r"x\[\d+\]", str(label))) for label in given)
+        labels = [f"x[{k}]" for k in range(count)]
+    if not labels:
+        return data
+    entries = _picked(name, pairs, labels)
+    return entries if is_box else checks.floats(name, entries).T
+
+
+def _picked(name: str, pairs: list[tuple[Any, Any]], labels: Sequence[Any]) -> list[Any]:
+    entries, counts = dict(pairs), Counter(label for label, _ in pairs)
+    for label in labels:
+        if label not in entries:
+            hint = suggestion(str(label), [key for key in entries if key not in labels])
+            raise ValueError(f"{name} lacks the variable {label!r}{hint}; give a value for each")
+        if counts[label] > 1:
+            raise ValueError(f"{name} has the variable {label!r} more than once; keep one")
+    return [entries[label] for label in labels]
+
+
+def as_list(column: Any) -> list[Any] | None:
+    """A column's cells as Python's own objects, or None if it is not a column."""
+    for method in ("to_list", "tolist"):
+        if hasattr(column, method):
+            column = getattr(column, method)()
+    return list(column) if isinstance(column, list | tuple | range) else None
+
+
+def is_missing(cell: object) -> bool:
+    """None, NaN or pandas' NA."""
+    if isinstance(cell, float | np.floating):
+        return math.isnan(cell)
+    return cell is None or type(cell).__name__ == "NAType"
+
+
+def option_index(value: object, options: tuple[Any, ...]) -> int | None:
     """An option of the same type comes first, since 1, 1.0 and True are equal."""
-    equal = [k for k, option in enumerate(options) if option is value or _equal(option, value)]
-    if not equal:
+    if is_missing(value):
+        # pandas stores None as NaN.
+        equal = [k for k, option in enumerate(options) if is_missing(option)]
+    else:
+        equal = [k for k, option in enumerate(options) if option is value or _equal(option, value)]
+    if not equal and isinstance(value, list):
+        # polars stores a tuple as a list.
+        equal = [
+            k for k, o in enumerate(options) if isinstance(o, tuple) and _equal(list(o), value)
+        ]
+    return min(equal, key=lambda k: type(options[k]) is not type(value), default=None)
+
+
+def _index(where: str, value: object, options: tuple[Any, ...]) -> int:
+    if (index := option_index(value, options)) is None:
         raise ValueError(f"{where} must be one of {checks.brief(options)}; got {value!r}")
-    return min(equal, key=lambda k: type(options[k]) is not type(value))
+    return index
 
 
 def _equal(a: object, b: object) -> bool:

@@ -10,17 +10,18 @@ import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from types import UnionType
-from typing import Any, TypeVar, Union, get_args, get_origin
+from typing import Any, TypeAlias, TypeVar, Union, get_args, get_origin
 
 import numpy as np
 
 T = TypeVar("T", bound=type)
 _CLASSES: dict[str, type] = {}
+Convert: TypeAlias = Callable[[str, dict[str, Any]], Any]
 ARRAY_TYPES = ("b", "i", "u", "f", "c")
 
 
 def saved(kind: T) -> T:
-    """Lets a dataclass or named tuple be part of a state. Its name and fields are the format."""
+    """Lets a dataclass or named tuple be part of a state. It is stored by its name and fields."""
     _CLASSES[_name(kind)] = kind
     return kind
 
@@ -71,8 +72,8 @@ def encode(state: object, given: Mapping[str, object]) -> Any:
     return data(state, "the state")
 
 
-def decode(data: Any, given: Mapping[str, object]) -> Any:
-    """A field that the data lacks gets its default, so a release can add fields."""
+def decode(data: Any, given: Mapping[str, object], convert: Convert | None = None) -> Any:
+    """``convert`` makes the objects of our own classes, for data of an earlier release."""
     made: list[Any] = []
 
     def value(data: Any) -> Any:
@@ -100,28 +101,39 @@ def decode(data: Any, given: Mapping[str, object]) -> Any:
         return data
 
     def instance(name: str, pairs: list[Any]) -> Any:
-        if name not in _CLASSES:
+        number, kind = len(made), _CLASSES.get(name)
+        is_converted = convert and not name.startswith("own ")
+        if not (kind or is_converted):
             raise ValueError(f"it holds the class {name.removeprefix('own ')}: define that first")
-        kind: Any = _CLASSES[name]
-        number = len(made)
-        made.append(None if issubclass(kind, tuple) else object.__new__(kind))
+        # A user's objects may refer to each other in a circle.
+        made.append(object.__new__(kind) if kind and name.startswith("own ") else None)
         values = {key: value(item) for key, item in pairs}
-        if issubclass(kind, tuple):
-            made[number] = kind(**values)
-            for key, hint in kind.__annotations__.items():
-                _check(kind, key, getattr(made[number], key), hint)
-            return made[number]
-        for field in dataclasses.fields(kind):
-            if field.name not in values and field.default_factory is not dataclasses.MISSING:
-                values[field.name] = field.default_factory()
-            item = values.get(field.name, field.default)
-            if item is dataclasses.MISSING:
-                raise ValueError(f"its {kind.__name__} has no {field.name}")
-            _check(kind, field.name, item, field.type)
-            object.__setattr__(made[number], field.name, item)
+        made[number] = (
+            convert(name, values) if convert and is_converted else build(name, values, made[number])
+        )
         return made[number]
 
     return value(data)
+
+
+def build(name: str, values: dict[str, Any], blank: Any = None) -> Any:
+    """Our classes must have just these fields. A user's may have gained some with defaults."""
+    kind: Any = _CLASSES[name]
+    if not name.startswith("own ") and set(values) != set(_keys(kind) or ()):
+        raise ValueError(f"its {name} has other fields than this release's")
+    if issubclass(kind, tuple):
+        for key, hint in kind.__annotations__.items():
+            _check(kind, key, values[key], hint)
+        return kind(**values)
+    made = object.__new__(kind) if blank is None else blank
+    for field in dataclasses.fields(kind):
+        if field.name not in values and field.default_factory is not dataclasses.MISSING:
+            values[field.name] = field.default_factory()
+        if (item := values.get(field.name, field.default)) is dataclasses.MISSING:
+            raise ValueError(f"its {kind.__name__} has no {field.name}")
+        _check(kind, field.name, item, field.type)
+        object.__setattr__(made, field.name, item)
+    return made
 
 
 def _check(kind: type, key: str, value: object, hint: Any) -> None:

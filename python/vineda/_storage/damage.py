@@ -16,15 +16,27 @@ DAMAGE = (
     ValueError,
 )
 LIBRARIES = sys.stdlib_module_names | {"vineda", "numpy", "scipy"}
+# These call the user's functions and check what they return, or refuse a file in use.
+CALLERS = (
+    "vineda._evaluation",
+    "vineda._problem.constraints.Constraints.values",
+    "vineda._storage.journal",
+)
 
 
 @contextmanager
-def blamed_on(checkpoint: object, spares_users_code: bool = False) -> Iterator[None]:
-    """Turns what a wrong state can cause into an error that names the file."""
+def blamed_on(
+    checkpoint: object, spares_users_code: bool = False, has_own_parts: bool = False
+) -> Iterator[None]:
+    """Turns what a wrong state can cause into an error that names the file.
+
+    What a user's part returns is refused with a TypeError or a ValueError, so those pass.
+    """
     try:
         yield
     except DAMAGE as error:
-        if spares_users_code and _is_from_users_code(error):
+        is_refusal = has_own_parts and isinstance(error, TypeError | ValueError)
+        if is_refusal or (spares_users_code and _is_from_users_code(error)):
             raise
         raise ValueError(
             f"checkpoint {checkpoint} cannot be resumed: {str(error) or type(error).__name__}. "
@@ -35,8 +47,7 @@ def blamed_on(checkpoint: object, spares_users_code: bool = False) -> Iterator[N
 def _is_from_users_code(error: BaseException) -> bool:
     """An objective may be a library's function, or have raised in another process."""
     frames = traceback.walk_tb(error.__traceback__)
-    modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
+    names = (f"{frame.f_globals.get('__name__')}.{frame.f_code.co_qualname}" for frame, _ in frames)
     return any(
-        name.partition(".")[0] not in LIBRARIES or name.startswith("vineda._evaluation")
-        for name in modules
+        name.partition(".")[0] not in LIBRARIES or name.startswith(CALLERS) for name in names
     )

@@ -3,9 +3,10 @@
 import hashlib
 import json
 import os
+import time
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -21,6 +22,35 @@ def as_path(name: str, path: object) -> Path:
         raise TypeError(f"{name} must be a file path; got {brief(path)}")
     # As in a shell, a ~ that names no user is part of the name. Path.expanduser would raise.
     return Path(os.path.expanduser(path))
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """The error of a full disk names no file."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None:
+            error.filename = str(path)
+        raise
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """On Windows, a virus scanner or an indexer may have the file open for a moment."""
+    for pause in (0.01, 0.1, 0.5, 2):
+        with suppress(PermissionError):
+            os.replace(draft, path)
+            break
+        time.sleep(pause)
+    else:
+        os.replace(draft, path)
+    # A rename survives a power cut only once its folder is on the disk. Not all systems allow this.
+    with suppress(OSError):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 def _compact(content: object) -> str:
@@ -54,11 +84,12 @@ class Format:
             raise FileNotFoundError(f"cannot write {path}: create its folder first")
         draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
         try:
-            with draft.open("w", encoding="ascii") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
+            with naming(path):
+                with draft.open("w", encoding="ascii") as file:
+                    file.write(text)
+                    file.flush()
+                    os.fsync(file.fileno())
+                _replace(draft, path)
         finally:
             draft.unlink(missing_ok=True)
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from vineda._optimize.methods import EDA, MAX_POPULATION, read_method
+from vineda._search.methods import EDA, MAX_POPULATION, read_method
 from vineda._support import checks
 from vineda.experiments._problem import Problem
 from vineda.experiments._results import Results

@@ -9,7 +9,7 @@ from typing import Any
 
 from vineda._core import __version__
 from vineda._evaluation.tasks import Crew, Done, Job, described
-from vineda._optimize.methods import EDA, METHODS, earlier_recipes
+from vineda._search.methods import EDA, METHODS, earlier_recipes
 from vineda._storage import version1
 from vineda._storage.recipe import differences, recipe, without_own_names
 from vineda.experiments import _version1

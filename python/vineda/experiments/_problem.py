@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from vineda import benchmarks
 from vineda._evaluation.evaluator import check_failure_settings
-from vineda._optimize.methods import EDA, UMDA
-from vineda._optimize.minimize import maximize, minimize, optimize
-from vineda._optimize.optimizer import Optimizer
-from vineda._optimize.result import Result
 from vineda._problem.domain import Domain, SearchBounds
+from vineda._run.minimize import maximize, minimize
+from vineda._run.optimizer import Optimizer
+from vineda._run.result import Result
+from vineda._search.methods import EDA, UMDA
 from vineda._support import checks
 
 PAPER_BUDGET = 500_000
@@ -94,14 +94,11 @@ class Problem:
 
     def _check(self, method: str | EDA) -> Optimizer:
         settings = self._arguments("fun", "args", "vectorized", "optimum", "timeout", "on_error")
-        return Optimizer(method=method, seed=0, _runs_local_search=True, **settings)
+        return Optimizer(method=method, seed=0, _is_driven=True, **settings)
 
     @property
     def _domain(self) -> Domain:
-        return self._check(SMALLEST)._domain
-
-    def _optimize(self, method: EDA, seed: int | None, **options: Any) -> Result:
-        return optimize(method=method, seed=seed, **{**self._arguments("optimum"), **options})
+        return self._check(SMALLEST)._state.setup.domain
 
     def solve(self, method: str | EDA = "auto", seed: int | None = None, **options: Any) -> Result:
         """Do one run, such as a study's with its recorded seed. ``options`` go to `minimize`."""

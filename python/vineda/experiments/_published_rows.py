@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
 
-from vineda._optimize.methods import CVEDA, DVEDA, EDA, GCEDA, UMDA
+from vineda._search.methods import CVEDA, DVEDA, EDA, GCEDA, UMDA
 from vineda.experiments._problem import Problem
 
 # What an algorithm needs beyond a row's own columns. It is the same in all its rows.

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vineda._evaluation.tasks import described
-from vineda._optimize.methods import EDA
-from vineda._optimize.result import Result
-from vineda.benchmarks import Benchmark
+from vineda._run.result import Result
+from vineda._search.methods import EDA
 from vineda.experiments._problem import Problem
-from vineda.experiments._witnesses import Watcher
+from vineda.experiments._witnesses import Witnesses
 
 CURVE_POINTS = 100
 
@@ -67,14 +66,9 @@ class Cell:
 
     def perform(self, task: tuple[int, bool]) -> tuple[Run, str | None]:
         """Takes a run's number and whether witnesses are wanted, and returns both."""
-        (run, wants_witnesses), watcher = task, Watcher()
-        # Watching takes time, and for a benchmark the best point will do.
-        is_watched = wants_witnesses and not isinstance(self.problem.fun, Benchmark)
-        started = time.perf_counter()
+        (run, wants_witnesses), started = task, time.perf_counter()
         try:
-            result = self.problem._optimize(
-                self.method, self.seed(run), on_evaluated=watcher if is_watched else None
-            )
+            result = self.problem.solve(self.method, self.seed(run))
         except (Exception, SystemExit) as raised:
             partial, seconds = (
                 getattr(raised, "partial_result", None),
@@ -85,7 +79,7 @@ class Cell:
         record = self.record(run, result, time.perf_counter() - started, error)
         if error or not wants_witnesses:
             return record, None
-        return record, watcher.witnesses(self.problem, result).text()
+        return record, Witnesses.of(result).text()
 
     def record(self, run: int, result: Result | None, seconds: float, error: str | None) -> Run:
         if result is None:

@@ -11,7 +11,7 @@ from typing import Any
 from vineda._evaluation.cluster import IMPORT_REMEDY, Cluster
 from vineda._evaluation.crews import foreign_crew, local_crew, worker_count
 from vineda._evaluation.tasks import Crew, Done, Job, described
-from vineda._optimize.methods import EDA, read_method
+from vineda._search.methods import EDA, read_method
 from vineda._storage import version1
 from vineda._storage.documents import FilePath, as_path
 from vineda._support import bars, checks

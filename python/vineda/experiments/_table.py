@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from vineda._storage.documents import FilePath, as_path
+from vineda._storage.spreadsheet import csv_cell
 from vineda._support import layout
 
 LATEX = {
@@ -90,11 +91,6 @@ def _number(value: object) -> str:
 
 def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]|~$])", r"\\\1", html.escape(text, quote=False))
-
-
-def csv_cell(value: object) -> object:
-    is_formula = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
-    return f"'{value}" if is_formula else value
 
 
 def _written(text: str, path: FilePath | None) -> str:

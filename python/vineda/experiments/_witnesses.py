@@ -1,15 +1,13 @@
 """A few evaluations that a study keeps, to tell later whether a problem is still the same."""
 
 import json
-import math
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from vineda._evaluation.evaluator import open_evaluator
 from vineda._evaluation.objective import Objective
-from vineda._optimize.result import Result
+from vineda._run.result import Result
 from vineda._storage.agreement import still_agrees
 from vineda._support.checks import Array
 from vineda.experiments._problem import Problem
@@ -22,6 +20,14 @@ class Witnesses(NamedTuple):
     values: list[float]
     constraints: list[list[float]] | None
     noisy: bool
+
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        """From the start to the best point, so that a change shows both far off and close by."""
+        rows = result._rows.references()
+        constraints = rows.constraints.tolist() if rows.constraints.size else None
+        values = result._sign * rows.values
+        return cls(rows.numbers.tolist(), values.tolist(), constraints, result.noisy)
 
     @classmethod
     def read(cls, text: str) -> Self:
@@ -51,31 +57,6 @@ class Witnesses(NamedTuple):
         if not len(points) or not np.isfinite(values := _values(problem, points, [])).all():
             return self
         return self._replace(values=values, constraints=_constraints(problem, points))
-
-
-@dataclass
-class Watcher:
-    """Sees a run's evaluations, and keeps the 1st, 2nd, 4th and so on of those with a value."""
-
-    seen: int = 0
-    kept: list[tuple[Any, float]] = field(default_factory=list)
-
-    def __call__(self, point: Any, value: float, error: str | None) -> None:
-        if math.isfinite(value):
-            self.seen += 1
-            if self.seen.bit_count() == 1:
-                self.kept.append((point, value))
-
-    def witnesses(self, problem: Problem, result: Result) -> Witnesses:
-        """From the start to the best point, so that a change shows both far off and close by."""
-        variables, count = problem._domain.variables, len(self.kept)
-        chosen = [self.kept[k] for k in sorted({0, count // 2, 3 * count // 4}) if k < count]
-        pairs = {tuple(variables.read("x", x)[0].tolist()): value for x, value in chosen}
-        if math.isfinite(result.fun):
-            pairs.setdefault(tuple(result.x.tolist()), result.fun)
-        points = list(map(list, pairs))
-        constraints = _constraints(problem, np.array(points)) if points else None
-        return Witnesses(points, list(pairs.values()), constraints, result.noisy)
 
 
 def _constraints(problem: Problem, points: Array) -> list[list[float]] | None:

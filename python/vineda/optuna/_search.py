@@ -12,9 +12,9 @@ import numpy as np
 from optuna.distributions import distribution_to_json, json_to_distribution
 from optuna.trial import FrozenTrial, TrialState
 
-from vineda._optimize.methods import METHODS
-from vineda._optimize.optimizer import Optimizer
-from vineda._optimize.result import History
+from vineda._run.optimizer import Optimizer
+from vineda._run.saved_state import dump, restore
+from vineda._search.methods import METHODS
 from vineda._storage.recipe import differences, recipe
 from vineda.optuna._space import Space, to_param, to_value, variable
 
@@ -58,8 +58,6 @@ class Search:
                 values.append(trial.values[0] if is_complete else math.nan)
         if points:
             self.optimizer.tell(points, values)
-            # The study has its own history, and this one would grow in every stored state.
-            self.optimizer._progress.history = History()
 
     def ask(self, number: int) -> dict[str, Any]:
         """A trial's parameters, or none if every point of a grid has been tried."""
@@ -86,7 +84,7 @@ class Search:
             "space": {name: distribution_to_json(of) for name, of in self.space.items()},
             "settings": [self.sense, self.noisy, RECIPE],
             "trials": [self.unseen, list(self.running.items())],
-            "state": self.optimizer._state(),
+            "state": dump(self.optimizer._state),
         }
         return base64.b64encode(zlib.compress(json.dumps(content).encode(), 1)).decode()
 
@@ -100,7 +98,7 @@ class Search:
                 return None
             space = {name: json_to_distribution(of) for name, of in content["space"].items()}
             search = cls.begin(space, sense, noisy, 0)
-            search.optimizer._restore(content["state"])
+            restore(search.optimizer._state, [content["state"]])
         except (ValueError, TypeError, LookupError, zlib.error):
             return None
         search.unseen, search.running = unseen, dict(running)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vineda._models.variables import positions
-from vineda._optimize.result import Result
+from vineda._run.result import Result
 from vineda._support import checks
 from vineda._support.checks import Array
 from vineda.experiments import Results

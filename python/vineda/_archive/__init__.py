@@ -1,0 +1,1 @@
+"""The one record of a run: what was asked for, what came back, and views of both."""

@@ -1,0 +1,234 @@
+"""The archive issues ids, holds the pending and the finished rows, and declares a row lost."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from vineda._archive.history import History
+from vineda._archive.pending import Pending, keys
+from vineda._archive.population import Population
+from vineda._archive.rows import BARRED, CALLER, IMPORTED, UNASKED, Ids, Mask, Rows
+from vineda._problem.domain import Domain
+from vineda._support.checks import Array
+
+# The columns of the table. The point's numbers follow, and then the values of the constraints.
+ID, PROPOSER, VALUE, VIOLATION, POINT = range(5)
+# Past either size, the table is thinned to the best, the improving and the latest rows. These are
+# their shares of the size.
+MOST_ROWS, MOST_NUMBERS = 100_000, 10_000_000
+BEST, IMPROVING, LATEST = 0.1, 0.1, 0.3
+# Beyond this many pending rows, besides the latest batch, the oldest are forgotten.
+MOST_PENDING = 4096
+# A row is lost after as many results as there were rows pending when it was asked for, and these.
+GRACE = 8
+
+
+class Evaluations(NamedTuple):
+    """A view of the table that later rows do not change. ``errors`` go by position."""
+
+    table: Array
+    errors: Mapping[int, str]
+    dim: int
+
+    @property
+    def numbers(self) -> Array:
+        return self.table[:, POINT : POINT + self.dim]
+
+    @property
+    def values(self) -> Array:
+        return self.table[:, VALUE]
+
+    @property
+    def constraints(self) -> Array:
+        return self.table[:, POINT + self.dim :]
+
+    @property
+    def order(self) -> Ids:
+        return Population(self.numbers, self.values, self.table[:, VIOLATION])._order()
+
+    def take(self, places: Ids) -> "Evaluations":
+        pairs = enumerate(places.tolist() if self.errors else ())
+        errors = {new: self.errors[old] for new, old in pairs if old in self.errors}
+        return Evaluations(self.table[places], errors, self.dim)
+
+    def without(self, *proposers: int) -> "Evaluations":
+        return self.take(np.flatnonzero(~np.isin(self.table[:, PROPOSER], proposers)))
+
+    def references(self) -> "Evaluations":
+        """The first, the best and a middle value of the run's own, to know its problem by."""
+        own = self.without(CALLER, IMPORTED, BARRED)
+        own = own.take(np.flatnonzero(np.isfinite(own.values)))
+        count = len(own.table)
+        return own.take(np.unique([0, own.order[0], own.order[count // 2]])) if count else own
+
+
+class Archive:
+    """Values are those of a minimisation. Only the optimizer writes here, and strategies read."""
+
+    def __init__(self, domain: Domain, has_cache: bool) -> None:
+        self.domain, dim = domain, domain.space.dim
+        self.table, self.count = np.empty((0, POINT + dim)), 0
+        self.errors: dict[int, str] = {}
+        # How often the table has been laid out anew, so that its rows have moved.
+        self.layouts = 0
+        self.pending = Pending.empty(dim)
+        # The next id, and the highest that has come back.
+        self.issued, self.returned = 0, UNASKED
+        self.nfev = self.nit = self.nfail = 0
+        self.seconds, self.first_error, self.history = 0.0, "", History()
+        # The best row, and its point as the objective got it.
+        nothing = Population(np.full((1, dim), np.nan), np.full(1, np.nan), np.full(1, np.inf))
+        self.leader = Rows(np.full(1, UNASKED), np.full(1, CALLER), nothing, np.empty((1, 0)))
+        self.best_numbers: Array = nothing.points[0]
+        # For a grid whose points are evaluated once: the place of each one in the table.
+        self.cache: dict[bytes, int] | None = {} if has_cache else None
+
+    @property
+    def best(self) -> Population:
+        return self.leader.population
+
+    @property
+    def is_best_given(self) -> bool:
+        """Whether the best value is the caller's word, and no evaluation that the run asked for."""
+        return self.leader.proposers.item(0) in (CALLER, IMPORTED)
+
+    @property
+    def is_blind(self) -> bool:
+        """Until some value or violation is finite, there is nothing to learn from."""
+        _, violation, value = self.best.key(0)
+        return not (value < math.inf or (0 < violation < math.inf and value == math.inf))
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.cache is not None and len(self.cache) >= self.domain.space.count
+
+    @property
+    def evaluations(self) -> Evaluations:
+        return Evaluations(self.table[: self.count], self.errors, self.domain.space.dim)
+
+    @property
+    def awaited(self) -> Pending:
+        """The pending rows that are not lost."""
+        return self.pending.take(self.pending.deadlines >= self.nfev)
+
+    def rows(self, places: Ids) -> Rows:
+        """The finished rows at these places of the table."""
+        kept = Evaluations(self.table[places], {}, self.domain.space.dim)
+        points = self.domain.variables.coordinates(kept.numbers.copy())
+        population = Population(points, kept.values.copy(), kept.table[:, VIOLATION].copy())
+        ids, proposers = kept.table[:, :VALUE].T.astype(np.int64)
+        return Rows(ids, proposers, population, kept.constraints)
+
+    def is_overtaken(self, ids: Ids) -> Mask:
+        """Whether a row that was asked for later is back."""
+        return ids < self.returned
+
+    def is_lost(self, ids: Ids) -> Mask:
+        """Whether to stop waiting for these rows. A lost row that comes back is still taken."""
+        is_past = self.is_overtaken(ids) | np.isin(ids, self.pending.ids)
+        return is_past & ~np.isin(ids, self.awaited.ids)
+
+    def upcoming(self, count: int) -> Ids:
+        return np.arange(self.issued, self.issued + count)
+
+    def issue(self, count: int) -> Ids:
+        self.issued += count
+        return np.arange(self.issued - count, self.issued)
+
+    def expect(self, ids: Ids, proposer: int, numbers: Array, points: Array) -> None:
+        """Notes rows that go out to be evaluated."""
+        count, earlier = len(ids), self.pending
+        deadline = self.nfev + count + GRACE + (len(self.awaited.ids) if len(earlier.ids) else 0)
+        new = Pending(ids, np.full(count, proposer), np.full(count, deadline), numbers, points)
+        if len(earlier.ids):
+            is_kept = earlier.deadlines >= self.nfev
+            is_kept[-MOST_PENDING:] = True
+            new = earlier.take(np.flatnonzero(is_kept)[-MOST_ROWS:]).joined(new)
+        self.pending = new
+
+    def claim(self, numbers: Array) -> tuple[Ids, Ids, Array]:
+        """The ids, the proposers and the coordinates of points that have come back."""
+        pending = self.pending
+        if pending.is_all(numbers):
+            self.pending = Pending.empty(numbers.shape[1])
+            return pending.ids, pending.proposers, pending.points
+        points, places = self.domain.variables.coordinates(numbers).copy(), pending.find(numbers)
+        # The way from numbers back to coordinates may round differently.
+        points[places >= 0] = pending.points[places[places >= 0]]
+        if places.min() < 0:
+            places = pending.find_rounded(places, points, self.domain.scale)
+        is_left = np.ones(len(pending.ids) + 1, bool)
+        is_left[places] = False
+        self.pending = pending.take(is_left[:-1])
+        ids, proposers = np.append(pending.ids, UNASKED), np.append(pending.proposers, CALLER)
+        return ids[places], proposers[places], points
+
+    def record(self, rows: Rows, numbers: Array, errors: Mapping[int, str]) -> Rows:
+        """Counts and keeps new evaluations, and returns them ranked. ``errors`` go by position."""
+        if errors and not self.nfail:
+            self.first_error = errors[min(errors)]
+        self.nfev, self.nfail = self.nfev + rows.size, self.nfail + len(errors)
+        self.returned = max(self.returned, *rows.ids.tolist())
+        self.keep(rows, numbers, errors)
+        return self.offer(rows, numbers)
+
+    def offer(self, rows: Rows, numbers: Array) -> Rows:
+        """Lets rows compete for the best, and returns them ranked."""
+        order = rows.population._order()
+        rows = rows.take(order) if len(order) > 1 else rows
+        if rows.population.key(0) < self.best.key(0) or math.isnan(self.best_numbers[0]):
+            self.leader, self.best_numbers = rows.take(np.arange(1)), numbers[order[0]].copy()
+        return rows
+
+    def keep(self, rows: Rows, numbers: Array, errors: Mapping[int, str]) -> None:
+        start, end, dim = self.count, self.count + rows.size, numbers.shape[1]
+        width = POINT + dim + rows.constraints.shape[1]
+        if end > len(self.table) or width > self.table.shape[1]:
+            self._grow(end, width)
+        new = self.table[start:end]
+        new[:, ID], new[:, PROPOSER] = rows.ids, rows.proposers
+        _, new[:, VALUE], new[:, VIOLATION] = rows.population
+        new[:, POINT : POINT + dim] = numbers
+        if new.shape[1] > POINT + dim:
+            new[:, POINT + dim : width], new[:, width:] = rows.constraints, np.nan
+        self.count = end
+        if errors:
+            self.errors.update({start + place: text for place, text in errors.items()})
+        if self.cache is not None:
+            for place, key in enumerate(keys(numbers), start):
+                self.cache.setdefault(key, place)
+        if end > self._most_rows:
+            self._thin()
+
+    def lay_out(self, table: Array, errors: Mapping[int, str]) -> None:
+        """Takes another table. Earlier results still read the old one."""
+        self.table, self.count, self.errors = table, len(table), dict(errors)
+        self.layouts += 1
+        if self.cache is not None:
+            self.cache = {
+                k: n for n, k in reversed(list(enumerate(keys(self.evaluations.numbers))))
+            }
+
+    @property
+    def _most_rows(self) -> int:
+        return max(min(MOST_ROWS, MOST_NUMBERS // self.table.shape[1]), 100)
+
+    def _grow(self, count: int, width: int) -> None:
+        old = self.table[: self.count]
+        length = max(count, min(4 * count + 256, self._most_rows * 11 // 10))
+        self.table = np.empty((length, max(width, old.shape[1])))
+        self.table[: len(old), : old.shape[1]], self.table[: len(old), old.shape[1] :] = old, np.nan
+        self.layouts += width > old.shape[1]
+
+    def _thin(self) -> None:
+        evaluations, most = self.evaluations, self._most_rows
+        order = evaluations.order
+        ranks = order.argsort()
+        improving = np.flatnonzero(ranks == np.minimum.accumulate(ranks))
+        # A long run of tiny gains would fill the table, so only that many are kept.
+        improving = improving[:: math.ceil(len(improving) / (IMPROVING * most))]
+        latest = np.arange(self.count - int(LATEST * most), self.count)
+        kept = np.unique(np.concatenate([order[: int(BEST * most)], improving, latest]))
+        self.lay_out(*evaluations.take(kept)[:2])

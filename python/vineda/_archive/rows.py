@@ -1,0 +1,55 @@
+"""Rows of the archive, as a strategy gets them."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vineda._archive.population import Population
+from vineda._storage.codec import saved
+from vineda._support.checks import Array
+
+Ids: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+# The id of a point that was never asked for.
+UNASKED = -1
+# A row's proposer is a number that a strategy has chosen, from 0 up, or one of these. They are part
+# of the checkpoint format.
+CALLER = -1  # told without being asked for
+IMPORTED = -2  # from ``evaluated``, at no cost in budget
+START = -3  # from ``x0``
+REPEAT = -4  # evaluated again, to measure noise
+FILLER = -5  # a new grid point, when the strategy finds none
+LOCAL = -6  # a trial of the user's ``local_search``
+BARRED = -7  # a grid point that ``keep_feasible`` kept from the objective
+
+
+@saved
+class Rows(NamedTuple):
+    """Points in the model's coordinates, with their results. Strategies get them best first."""
+
+    ids: Ids
+    proposers: Ids
+    population: Population
+    constraints: Array
+    # The standard deviation of the values, as far as it is known.
+    noise: float = 0.0
+
+    @property
+    def size(self) -> int:
+        return len(self.ids)
+
+    def take(self, index: Any) -> "Rows":
+        ids, proposers, population, constraints, noise = self
+        return Rows(ids[index], proposers[index], population.take(index), constraints[index], noise)
+
+    def where(self, mask: Mask) -> "Rows":
+        return self if np.count_nonzero(mask) == len(mask) else self.take(mask)
+
+    def ranked(self) -> "Rows":
+        return self if self.size < 2 else self.take(self.population._order())
+
+    def merged(self, other: "Rows") -> "Rows":
+        ours, theirs = ((r.ids, r.proposers, r.constraints, *r.population) for r in (self, other))
+        columns: list[Any] = list(map(np.concatenate, zip(ours, theirs, strict=True)))
+        return Rows(columns[0], columns[1], Population(*columns[3:]), columns[2]).ranked()

@@ -1,1 +1,0 @@
-"""The EDA loop, its parts, and the ways to drive it."""

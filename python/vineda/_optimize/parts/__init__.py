@@ -1,1 +1,0 @@
-"""The replaceable steps of the EDA loop, one file per step."""

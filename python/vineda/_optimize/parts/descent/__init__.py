@@ -1,1 +1,0 @@
-"""The local search: quasi-Newton and SQP steps on difference quotients."""

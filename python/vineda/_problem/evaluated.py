@@ -1,0 +1,336 @@
+"""Tables of evaluations: a column for each variable, then the value and the error."""
+
+import math
+import os
+import pickle
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vineda._problem.variables import Variables, as_list, is_missing, labelled, option_index
+from vineda._storage import spreadsheet
+from vineda._storage.documents import as_path
+from vineda._storage.spreadsheet import csv_cell, loose
+from vineda._support.bounds import LARGEST
+from vineda._support.checks import Array, brief
+
+# How people, programs and spreadsheets' formulas say that there is no value.
+FAILED = re.compile(r"[+-]?nan|<?n[./]?a\.?>?|null|none|fail(ed)?|error|err:\d+|#[^\s#]+|[-–—]+")
+TRUTHS = {
+    True: ("wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"),
+    False: ("falsch", "faux", "falso", "onwaar"),
+}
+
+
+class Evaluated(NamedTuple):
+    """The values have the user's sign, and are NaN where the evaluation failed."""
+
+    numbers: Array
+    values: Array
+    errors: dict[int, str]
+
+
+class _Cells(NamedTuple):
+    """The columns of `column_names`, the user's word for each row, and the decimal mark."""
+
+    where: str
+    columns: list[list[Any]]
+    place: Callable[[int], str]
+    mark: str | None
+
+
+def column_names(variables: Variables) -> list[str]:
+    names = list(variables.names or (f"x[{k}]" for k in range(variables.dim)))
+    return [*names, *(f"({own})" if own in names else own for own in ("value", "error"))]
+
+
+def columns(
+    variables: Variables, numbers: Array, values: Array, errors: Mapping[int, str]
+) -> dict[str, Any]:
+    """A dict of columns, which pandas and polars take as it is."""
+    table: list[Any] = list(numbers.T.copy())
+    for k in variables.integers.tolist():
+        if abs(table[k]).max(initial=0) < 2**63:
+            table[k] = table[k].round().astype(np.int64)
+    for k, options in variables.options.items():
+        table[k] = [options[index] for index in table[k].tolist()]
+        # polars refuses a list of mixed types, and merges the keys of dicts. It takes an
+        # array of objects unless text comes first, where only a list with strict=False will do.
+        first = next((cell for cell in table[k] if cell is not None), None)
+        types = set(map(type, options)) - {type(None)}
+        if (len(types) > 1 or dict in types) and not isinstance(first, str):
+            table[k] = np.fromiter(table[k], object, len(numbers))
+    table += [np.array(values, dtype=float), [errors.get(row) for row in range(len(numbers))]]
+    return dict(zip(column_names(variables), table, strict=True))
+
+
+def portable(variables: Variables) -> Variables:
+    """Options that do not pickle give way to their text in a log, which reads back as they do."""
+
+    def travelling(option: object, cell: object) -> object:
+        try:
+            pickle.dumps(option)
+        except Exception:
+            return cell
+        return option
+
+    options = variables.options.items()
+    kept = {k: tuple(map(travelling, own, _option_cells(own))) for k, own in options}
+    return replace(variables, options=kept)
+
+
+def log_rows(
+    variables: Variables, numbers: Array, values: Array, errors: Mapping[int, str]
+) -> list[list[object]]:
+    """The cells that a log gets. A failed row has no value, and its error on one line."""
+    rows, integers = numbers.tolist(), variables.integers.tolist()
+    cells = {k: _option_cells(options) for k, options in variables.options.items()}
+    for index, (row, value) in enumerate(zip(rows, map(float, values), strict=True)):
+        for k in integers:
+            row[k] = cells[k][round(row[k])] if k in cells else round(row[k])
+        error = " ".join(errors.get(index, "").split())
+        row += [None, error] if error else [value, None]
+    return list(rows)
+
+
+def read_evaluated(name: str, source: Any, variables: Variables) -> Evaluated:
+    """Read a CSV file, a table, a dict of columns, a list of dicts or a result."""
+    is_file = isinstance(source, str | os.PathLike)
+    where, table, place, mark = (_file if is_file else _table)(name, source, variables)
+    *points, outcomes, messages = table
+    labels = column_names(variables)
+
+    def at(rows: Sequence[int], k: int) -> Callable[[int], str]:
+        return lambda row: f"{where}, {place(rows[row])}, column {labels[k]!r}"
+
+    # A row with no point and no value is empty, or a note.
+    unvalued = {row for row, cell in enumerate(outcomes) if _is_blank(cell)}
+    failed = {row for row, cell in enumerate(outcomes) if _is_failure(cell)} | unvalued
+    may_be_note = failed if is_file or len(variables.options) < variables.dim else set()
+    notes = {row for row in may_be_note if all(_is_absent(column[row]) for column in points)}
+    planned = {row for row in unvalued - notes if _is_absent(messages[row])}
+    rows = sorted(set(range(len(outcomes))) - notes - planned)
+    numbers = np.empty((len(rows), variables.dim))
+    for k, column in enumerate(points):
+        cells, cell_at = [column[row] for row in rows], at(rows, k)
+        if k in variables.options:
+            numbers[:, k] = _indices(cells, variables.options[k], cell_at)
+            continue
+        numbers[:, k] = found = _numbers(cells, mark, cell_at)
+        is_wrong = np.isnan(found) | ((k in variables.integers) & (found != found.round()))
+        for row in np.flatnonzero(is_wrong)[:1].tolist():
+            kind = "an integer" if k in variables.integers else "a number"
+            raise ValueError(
+                f"{cell_at(row)}: {cells[row]!r} is not {kind}; write one, or delete the row"
+            )
+    cells = ["nan" if row in failed else outcomes[row] for row in rows]
+    values = _numbers(cells, mark, at(rows, variables.dim))
+    is_outside = (numbers < variables.lower) | (numbers > variables.upper)
+    is_outside |= abs(numbers) > LARGEST
+    is_kept = ~is_outside.any(axis=1)
+    if planned:
+        warnings.warn(
+            f"{where}: left out {len(planned):,} row(s) with no value and no error, "
+            f"first {place(min(planned))}",
+            stacklevel=2,
+        )
+    for row, k in np.argwhere(is_outside)[:1].tolist():
+        limits = variables.options.get(k, (variables.lower.item(k), variables.upper.item(k)))
+        warnings.warn(
+            f"{where}: left out {(~is_kept).sum():,} row(s) outside the bounds, first "
+            f"{place(rows[row])}, where {labels[k]!r} is {brief(points[k][rows[row]])} and not in "
+            f"{brief(limits)}",
+            stacklevel=2,
+        )
+    errors = {
+        index: re.sub(r"^'(?=\s*[=+\-@])", "", str(messages[row]))
+        for index, row in enumerate(np.compress(is_kept, rows).tolist())
+        if row in failed and not _is_absent(messages[row])
+    }
+    return Evaluated(numbers[is_kept], values[is_kept], errors)
+
+
+def _file(name: str, source: Any, variables: Variables) -> _Cells:
+    path = as_path(name, source)
+    where = f"{name} ({path})"
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise OSError(error.errno, f"cannot read {name}: {error.strerror}", str(path)) from None
+    if not data.strip():
+        raise ValueError(f"{where} is empty; give it a header and a row for each evaluation")
+    names = [label for labels in _spellings(variables) for label in labels if not label.isdigit()]
+    sheet = spreadsheet.read_sheet(where, data, [*names, *column_names(variables)])
+    needed, error_at = _positions(where, sheet.header, variables)
+    # Only a log is written row by row, and each log has a column of errors.
+    if error_at is not None and sheet.is_cut(needed):
+        sheet.rows.pop()
+        warnings.warn(
+            f"{where}: left out line {sheet.lines[-1]}, which may be cut off; "
+            "if it is whole, end it with a line break",
+            stacklevel=3,
+        )
+    mark = sheet.decimal_mark(k for j, k in enumerate(needed) if j not in variables.options)
+    table = [sheet.column(k) for k in needed]
+    table.append([""] * len(sheet.rows) if error_at is None else sheet.column(error_at))
+    # In a file with commas between its cells, 1.234 is plain CSV, and "1,234" is not.
+    is_plain = sheet.delimiter == "," and not any(
+        "," in "".join(cells) for k, cells in enumerate(table[:-1]) if k not in variables.options
+    )
+    return _Cells(where, table, lambda row: f"line {sheet.lines[row]}", "." if is_plain else mark)
+
+
+def _table(name: str, source: Any, variables: Variables) -> _Cells:
+    pairs = labelled(source) or labelled(getattr(source, "evaluations", source))
+    if pairs is None and isinstance(source, list | tuple):
+        records = [dict(record) for record in map(labelled, source) if record is not None]
+        if len(records) == len(source):
+            keys = dict.fromkeys(key for record in records for key in record)
+            pairs = [(key, [r.get(key) for r in records]) for key in keys]
+            pairs = pairs or [(key, []) for key in column_names(variables)]
+    if pairs is None:
+        raise TypeError(
+            f"{name} must be a CSV file's path, a table, a dict of columns, a list of dicts "
+            f"or a result; got {brief(source)}"
+        )
+    needed, error_at = _positions(name, [label for label, _ in pairs], variables)
+    table: list[list[Any]] = []
+    for label, column in (pairs[k] for k in (*needed, error_at) if k is not None):
+        if (cells := as_list(column)) is None or len(cells) != len((table or [cells])[0]):
+            raise ValueError(
+                f"{name}, column {label!r} must hold one entry for each row; got {brief(column)}"
+            )
+        table.append(cells)
+    table += [[None] * len(table[0])] * (error_at is None)
+    return _Cells(name, table, lambda row: f"row {row}", None)
+
+
+def _spellings(variables: Variables) -> list[list[str]]:
+    """The ways to label the variables. Unnamed ones end with the labels that must not be there."""
+    if variables.names:
+        return [list(variables.names)]
+    return [
+        [form % k for k in (*range(first, first + variables.dim), variables.dim + first, first - 1)]
+        for form in ("x[%d]", "x%d", "x_%d", "%d")
+        for first in (0, 1)
+        if (form, first) != ("x[%d]", 1)
+    ]
+
+
+def _positions(where: str, header: list[Any], variables: Variables) -> tuple[list[int], int | None]:
+    """The columns of the variables and the value, and that of the errors."""
+    own, dim, present = column_names(variables)[-2:], variables.dim, set(map(loose, header))
+    labels = max(_spellings(variables), key=lambda s: len(present & set(map(loose, s[:dim]))))
+    for label in present.intersection(labels[dim:]):
+        raise ValueError(
+            f"{where} has the column {label!r}, but there are {dim} variables; "
+            f"label just those x[0] to x[{dim - 1}]"
+        )
+    names = [*labels[:dim], *own]
+    *needed, error_at = found = spreadsheet.find_columns(where, header, names)
+    if None in needed:
+        others = [label for k, label in enumerate(header) if k not in found]
+        raise spreadsheet.lacking(where, names[needed.index(None)], others)
+    return [k for k in needed if k is not None], error_at
+
+
+def _is_blank(cell: object) -> bool:
+    return (
+        not cell.strip() if isinstance(cell, str) else is_missing(cell) and type(cell) is not float
+    )
+
+
+def _is_absent(cell: object) -> bool:
+    return _is_blank(cell) or is_missing(cell)
+
+
+def _is_failure(cell: object) -> bool:
+    return (
+        bool(FAILED.fullmatch(cell.strip().lower())) if isinstance(cell, str) else is_missing(cell)
+    )
+
+
+def _numbers(cells: list[Any], mark: str | None, at: Callable[[int], str]) -> Array:
+    if (types := set(map(type, cells))) <= {float, int, bool}:
+        return np.array(cells, dtype=float)
+    if types == {str}:
+        return np.array(spreadsheet.read_numbers(cells, mark, at))
+    texts = ["0" if isinstance(cell, Real) else str(cell) for cell in cells]
+    read = spreadsheet.read_numbers(texts, mark, at)
+    return np.array(
+        [c if isinstance(c, Real) else r for c, r in zip(cells, read, strict=True)], float
+    )
+
+
+def _text(option: Any) -> str:
+    """The same in every process."""
+    if isinstance(option, set | frozenset):
+        return "{" + ", ".join(sorted(map(_text, option))) + "}"
+    if isinstance(option, str):
+        return str(option)
+    text = getattr(option, "__name__", option) if callable(option) else option
+    return " ".join(re.sub(r" at 0x[0-9a-fA-F]+", "", str(text)).split())
+
+
+def _option_cells(options: tuple[Any, ...]) -> list[object]:
+    """Options that would look alike get their index. Numbers stay numbers."""
+    texts = list(map(_text, options))
+    texts = [text if text.strip() else repr(text) for text in texts]
+    looks = [text.strip().removeprefix("'").strip().replace(",", ".") for text in texts]
+    counts = Counter(looks)
+    return [
+        f"{text} #{k}" if counts[look] > 1 else option if type(option) in (int, float) else text
+        for k, (option, text, look) in enumerate(zip(options, texts, looks, strict=True))
+    ]
+
+
+def _indices(cells: list[Any], options: tuple[Any, ...], at: Callable[[int], str]) -> list[int]:
+    """Each cell's option, or -1."""
+    known: dict[object, int] = {}
+    for k, cell in enumerate(_option_cells(options)):
+        for encoding in ("cp1252", "utf-8"):
+            text = str(csv_cell(cell)).encode(encoding, "backslashreplace").decode(encoding)
+            known[text.lstrip(" ")] = k
+        if isinstance(cell, float) and not spreadsheet.AMBIGUOUS.fullmatch(text):
+            known[text.replace(".", ",")] = k
+    indices = []
+    for row, cell in enumerate(cells):
+        key = (
+            cell
+            if isinstance(cell, str)
+            else (type(cell), cell if type(cell) is float else id(cell))
+        )
+        if key not in known:
+            index = option_index(cell, options)
+            alike = _alike(cell, options) if index is None else [index]
+            if len(alike) > 1 or (not alike and _is_absent(cell)):
+                raise ValueError(
+                    f"{at(row)}: {cell!r} does not name one option; "
+                    f"write one of {brief(_option_cells(options))}"
+                )
+            known[key] = alike[0] if alike else -1
+        indices.append(known[key])
+    return indices
+
+
+def _alike(cell: object, options: tuple[Any, ...]) -> list[int]:
+    """The options that a spreadsheet may have saved so, with its case and its 15 digits."""
+    text, numbers = loose(_text(cell)), spreadsheet.readings(_text(cell)).values()
+
+    def is_alike(option: Any) -> bool:
+        if isinstance(option, bool):
+            return text in TRUTHS[option] or option in numbers
+        if option is None:
+            return text in ("", "null", "na", "n/a", "nan")
+        own = [float(option)] if isinstance(option, Real) else []
+        own += spreadsheet.readings(option).values() if isinstance(option, str) else []
+        return any(math.isclose(a, b, rel_tol=1e-14) for a in own for b in numbers)
+
+    same = [k for k, option in enumerate(options) if loose(_text(option)) == text]
+    return same or [k for k, option in enumerate(options) if is_alike(option)]

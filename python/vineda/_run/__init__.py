@@ -1,0 +1,1 @@
+"""Runs: ask and tell, the driver behind `minimize`, results and checkpoints."""

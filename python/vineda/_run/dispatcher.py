@@ -1,0 +1,133 @@
+"""Drives an `Optimizer` for `minimize`: ask, send the points to the evaluator, tell."""
+
+import logging
+from collections.abc import Sequence
+from itertools import count
+
+import numpy as np
+
+from vineda._evaluation.evaluator import Evaluator, Outcome
+from vineda._run.optimizer import Optimizer
+from vineda._support.checks import Array
+
+# A run stops if its first evaluations, these many, all fail.
+FIRST_FAILURES = 25
+
+
+class Dispatcher:
+    def __init__(self, optimizer: Optimizer, evaluator: Evaluator) -> None:
+        self._optimizer, self._evaluator, self._file = optimizer, evaluator, optimizer._file
+        self._state, self._archive = optimizer._state, optimizer._state.archive
+        # What was pending when the checkpoint was saved goes first.
+        self._unsent = self._archive.awaited.numbers
+        # The points that are with the evaluator, by a key of its own, and results from a journal.
+        self._out: dict[int, Array] = {}
+        self._keys, self._recalled = count(), list[Outcome]()
+        if self._state.local_search:
+            self._state.local_search.connection = self._state.filter, self._evaluate_aside
+
+    def generation(self) -> None:
+        """Evaluates one batch whole, so that the run does not depend on the workers."""
+        if len(points := self._next(None)):
+            self._tell(*self._evaluate(points))
+        elif not self._optimizer.stop:
+            raise ValueError("the method asks for no points; its batch must be at least 1")
+
+    def arrivals(self) -> None:
+        """Gives each free worker a point, and tells the first results to come back."""
+        free = min(max(self._evaluator.slots, 1), self._state.context.remaining) - len(self._out)
+        if free > 0:
+            points = self._next(free)
+            self._submit(points, keys := [next(self._keys) for _ in points])
+            self._out.update(zip(keys, points, strict=True))
+        if self._out:
+            found, values, errors = self._collect(self._out)
+            points = np.array([self._out.pop(key) for key in found])
+            self._tell(points, np.array(values), {found.index(k): errors[k] for k in errors})
+
+    def values_at(self, points: Array) -> list[float]:
+        """Evaluates outside the run."""
+        self._evaluator.submit(points, range(len(points)))
+        found: dict[int, float] = {}
+        while len(found) < len(points):
+            found.update(zip(*self._evaluator.collect()[:2], strict=True))
+        return [found[k] for k in range(len(points))]
+
+    def _next(self, n: int | None) -> Array:
+        if not len(self._unsent):
+            return np.asarray(self._optimizer.ask(n))
+        points, self._unsent = np.split(self._unsent, [n or self._state.context.remaining])
+        return points
+
+    def _submit(self, points: Array, keys: Sequence[int]) -> None:
+        if self._file and (known := self._file.recalled(points, keys)).tickets:
+            self._recalled.append(known)
+            is_new = ~np.isin(keys, known.tickets)
+            points, keys = points[is_new], np.array(keys)[is_new].tolist()
+        if len(keys):
+            self._evaluator.submit(points, keys)
+
+    def _collect(self, points: Array | dict[int, Array]) -> Outcome:
+        """Each result goes to the journal and the log at once."""
+        if self._recalled:
+            return self._recalled.pop()
+        keys, values, errors = outcome = self._evaluator.collect()
+        if self._file or self._optimizer._log:
+            numbers = np.array([points[key] for key in keys])
+            by_place = {keys.index(key): text for key, text in errors.items()}
+            if self._file:
+                self._file.note(numbers, values, by_place)
+            self._optimizer._write_log(numbers, np.array(values), by_place)
+        return outcome
+
+    def _evaluate(self, points: Array) -> tuple[Array, Array, dict[int, str]]:
+        """The results in the order of the points. An exception loses none that came before it."""
+        self._submit(points, range(len(points)))
+        found: list[int] = []
+        values: list[float] = []
+        errors: dict[int, str] = {}
+
+        def results() -> tuple[Array, Array, dict[int, str]]:
+            if found == list(range(len(points))):
+                return points, np.array(values), errors
+            order, places = np.argsort(found), {key: k for k, key in enumerate(sorted(found))}
+            return (
+                points[sorted(found)],
+                np.array(values)[order],
+                {places[k]: errors[k] for k in errors},
+            )
+
+        try:
+            while len(found) < len(points) and not self._is_hopeless(len(found), errors):
+                outcome = self._collect(points)
+                found += outcome.tickets
+                values += outcome.values
+                errors.update(outcome.errors)
+        except BaseException:
+            if found:
+                self._optimizer._record(*results())
+            raise
+        return results()
+
+    def _evaluate_aside(self, points: Array) -> Array:
+        """For a local search, within a generation."""
+        points, values, errors = self._evaluate(points)
+        self._optimizer._record(points, values, errors)
+        return self._state.setup.sign * values
+
+    def _is_hopeless(self, found: int, errors: dict[int, str]) -> bool:
+        """Waits for the first points, whichever worker has them."""
+        if not errors or len(errors) < found or self._archive.nfail < self._archive.nfev:
+            return False
+        return all(k in errors for k in range(max(FIRST_FAILURES - self._archive.nfev, 1)))
+
+    def _tell(self, points: Array, values: Array, errors: dict[int, str]) -> None:
+        optimizer, archive = self._optimizer, self._archive
+        if errors and not archive.nfail:
+            logging.getLogger("vineda").warning("An evaluation failed with %s", errors[min(errors)])
+        optimizer.tell(points, values, _errors=errors)
+        # Failures may simply come back sooner than the values that are still out.
+        if archive.nfail == archive.nfev >= max(FIRST_FAILURES, 2 * len(self._out)):
+            optimizer._stop = optimizer.stop or "failed"
+        if self._file and not (len(self._unsent) or self._recalled) and self._file.journal:
+            optimizer._adopt(*self._file.unclaimed())

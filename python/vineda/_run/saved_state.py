@@ -1,0 +1,103 @@
+"""A run as JSON data. The archive's keys are the format, and the strategy is a cache."""
+
+from typing import Any
+
+import numpy as np
+
+from vineda._archive.archive import POINT
+from vineda._archive.history import History
+from vineda._archive.pending import Pending
+from vineda._archive.population import Population
+from vineda._archive.rows import Rows
+from vineda._run.filter import Filter
+from vineda._run.state import State
+from vineda._search.strategy import Strategy
+from vineda._storage import codec
+from vineda._storage.documents import Content
+from vineda._support.checks import Array
+
+# The cache holds the names of private classes and of their fields. Raise this when they change.
+CACHE_VERSION = 1
+COUNTS = dict(
+    nfev=int, nit=int, nfail=int, issued=int, returned=int, seconds=float, first_error=str
+)
+
+
+def dump(state: State, rows: int = 0, records: int = 0) -> Content:
+    """Leaves out the first ``rows`` of the archive and ``records`` of its history."""
+    archive, history, best = state.archive, state.archive.history, state.archive.leader
+    errors = archive.errors
+    content = {
+        "counts": [getattr(archive, name) for name in COUNTS],
+        "rows": archive.table[rows : archive.count],
+        "errors": [[k, errors[k]] for k in range(rows, archive.count) if k in errors]
+        if errors
+        else [],
+        "best": [
+            archive.best_numbers,
+            best.ids,
+            best.proposers,
+            *best.population,
+            best.constraints,
+        ],
+        "pending": list(archive.pending),
+        "history": [history.table[records : history.count], history.stride, history.median],
+        "rng": state.rng.bit_generator.state,
+    }
+    cache = codec.encode((state.strategy, state.filter), given(state))
+    encoded = {key: codec.encode(value, {}) for key, value in content.items()}
+    return {**encoded, "cache": {"version": CACHE_VERSION, "state": cache}}
+
+
+def restore(state: State, contents: list[Content]) -> bool:
+    """Takes a whole dump and the later ones. Returns whether the strategy goes on as it was."""
+    archive, last, dim = state.archive, contents[-1], state.setup.domain.space.dim
+
+    def read(content: Content, key: str, hint: Any) -> Any:
+        if not codec.fits(value := codec.decode(content[key], {}), hint):
+            raise ValueError(f"its {key} is damaged")
+        return value
+
+    for (name, kind), value in zip(COUNTS.items(), read(last, "counts", list), strict=True):
+        if not codec.fits(value, kind):
+            raise ValueError(f"its {name} is damaged")
+        setattr(archive, name, value)
+    table = np.concatenate([read(content, "rows", np.ndarray) for content in contents])
+    errors = {int(k): str(text) for content in contents for k, text in content["errors"]}
+    archive.lay_out(table.astype(float), errors)
+    archive.best_numbers, ids, proposers, *best, constraints = read(last, "best", list[Array])
+    archive.leader = Rows(ids, proposers, Population(*best), constraints)
+    archive.pending = Pending(*read(last, "pending", list[Array]))
+    records = np.concatenate([read(content, "history", list)[0] for content in contents])
+    _, stride, median = read(last, "history", list)
+    archive.history = History(records.reshape(-1, 4), len(records), int(stride), float(median))
+    state.rng.bit_generator.state = read(last, "rng", dict)
+    check_bounds(state, table[:, POINT : POINT + dim])
+    check_bounds(state, archive.pending.numbers)
+    if not np.isnan(archive.best.values[0]):
+        check_bounds(state, archive.best_numbers[None])
+    if last["cache"]["version"] != CACHE_VERSION:
+        state.strategy = state.setup.method._strategy(state.task, state.setup.noisy)
+        state.warm_start()
+        return False
+    cache = codec.decode(last["cache"]["state"], given(state))
+    if not codec.fits(cache, tuple[Strategy, Filter]):
+        raise ValueError("its cache is damaged")
+    state.strategy, state.filter = cache
+    return True
+
+
+def given(state: State) -> dict[str, object]:
+    """What the cache refers to, and the call supplies again."""
+    domain = state.setup.domain
+    shared = {"context": state.context, "operators": state.operators, "limits": state.setup.limits}
+    spaces = {"domain": domain, "likely": domain.likely, "space": domain.space}
+    return {**shared, **spaces, **state.setup.method._parts("method")}
+
+
+def check_bounds(state: State, numbers: Array) -> None:
+    """No stored state may lead the objective, or the result, out of the bounds."""
+    variables = state.setup.domain.variables
+    has_shape = numbers.shape[1:] == (variables.dim,) and numbers.dtype == float
+    if not has_shape or not np.isfinite(numbers).all() or variables.is_outside(numbers).any():
+        raise ValueError("it has a point that is not within the bounds")

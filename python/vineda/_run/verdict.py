@@ -1,0 +1,76 @@
+"""Why a run ends, and what it may claim."""
+
+import math
+
+from vineda._run.state import State
+from vineda._search.stopping import MESSAGES
+
+# Without a budget, these many evaluations per variable end the search for a first finite value,
+# and any run.
+BLIND_EVALS, MOST_EVALS = 2_000, 200_000
+# A best point this many first boxes away is running off to infinity.
+DIVERGED = 1e50
+FAILURES = ("diverged", "error", "failed")
+PROOFS = ("collapsed", "exhausted")
+
+
+def reason_to_stop(state: State) -> str | None:
+    context, archive, report = state.context, state.archive, state.strategy.report
+    limits, dim, noise = context.limits, context.domain.space.dim, state.strategy.noise()
+    status = context.status(noise.estimate or archive.best, report.population)
+    if reason := limits(status, noise.confidence_margin) or state.ending:
+        return reason
+    if archive.is_blind:
+        return "no_value" if not limits.has_budget and archive.nfev >= BLIND_EVALS * dim else None
+    for rule in state.setup.method._run_rules if report.selected.size else ():
+        if reason := rule(status):
+            return reason if isinstance(reason, str) else getattr(rule, "__name__", "rule")
+    if archive.nit % 8 == 0 and _has_diverged(state):
+        return "diverged"
+    if limits.has_budget:
+        return None
+    reason = state.strategy.verdict()
+    if reason in ("converged", "stalled"):
+        if report.is_plateau(archive.best):
+            return "flat"
+        if archive.best.violations[0] and state.setup.method.restarts:
+            return "infeasible"
+    return reason or ("max_evals" if archive.nfev >= MOST_EVALS * dim else None)
+
+
+def _has_diverged(state: State) -> bool:
+    space, x = state.context.domain.space, state.archive.best.points[0]
+    return bool(((abs(x - space.init_lower) / DIVERGED > space.width) & (space.width > 0)).any())
+
+
+def judged(state: State, stop: str | None) -> tuple[bool, str]:
+    """Whether the run is a success, and its message."""
+    archive, report, noise = state.archive, state.strategy.report, state.strategy.noise()
+    answer, limits, sign = noise.estimate or archive.best, state.context.limits, state.setup.sign
+    _, violation, value = answer.key(0)
+    has_point = not math.isnan(answer.points.item(0))
+    message = MESSAGES.get(stop, f"Stopped by a rule: {stop}.")
+    if limits.target is None:
+        is_flat = not noise.is_averaging and report.is_plateau(answer) and stop != "exhausted"
+        has_converged = noise.has_converged if noise.is_averaging else report.has_converged(answer)
+        success = (has_converged or stop in PROOFS) and not (is_flat or stop in FAILURES)
+        success = success and math.isfinite(value) and not violation
+        message += f" {MESSAGES['flat']}" * (is_flat and stop != "flat")
+    else:
+        success = limits.is_reached(answer, noise.confidence_margin) and not noise.is_confirming
+        message += " The target was not reached." * (stop is not None and not success)
+    if archive.nfev and not math.isfinite(value) and not 0 < violation < math.inf:
+        is_nan = math.isnan(value)
+        message += " Every value was NaN." if is_nan else f" The best value is {sign * value}."
+    if has_point and violation:
+        message += f" The best point is infeasible: it violates the constraints by {violation:.3g}."
+    if noise.is_noisy:
+        message += f" The objective is noisy, with a standard deviation near {noise.sd:.2g}"
+        error = noise.standard_error
+        message += (
+            f": fun is a mean with a standard error of {error:.2g}." if noise.estimate else "."
+        )
+    if archive.nfail:
+        message += f" {archive.nfail:,} of {archive.nfev:,} evaluations failed"
+        message += f", the first with: {archive.first_error}"
+    return bool(success), message

@@ -1,0 +1,1 @@
+"""Strategies, which decide where to evaluate next, and the parts that they are made of."""

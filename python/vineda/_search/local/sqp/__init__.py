@@ -1,0 +1,1 @@
+"""Quasi-Newton SQP on difference quotients."""

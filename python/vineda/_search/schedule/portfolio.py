@@ -1,0 +1,204 @@
+"""The schedule of the default method: BIPOP with local searches. `STEPS` shows all of it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vineda._archive.population import Population
+from vineda._problem.box import Space
+from vineda._search.local.neighbourhood_search import FEW_LEVELS, NeighbourhoodSearch
+from vineda._search.local.sqp.sqp import SQP
+from vineda._search.precision import Precision
+from vineda._search.proposer import Proposer
+from vineda._search.schedule import starts
+from vineda._search.schedule.adapters import AsProposer
+from vineda._search.schedule.bipop import POLISH_SCALE, Restarts
+from vineda._search.schedule.ledger import Ledger
+from vineda._search.schedule.restart_loop import RestartLoop, Step, Turn
+from vineda._search.strategy import Strategy, Task
+from vineda._storage.codec import saved
+from vineda._support import checks
+
+# What small searches may spend for each evaluation of the large ones. BIPOP has 1, but new starts
+# do part of their job.
+SMALL_SHARE = 0.5
+# The batches of pairs that a neighbourhood search tries, if it is the only local search.
+PAIR_BATCHES = 6
+# Values that differ by more than this are never the same, however wide the first box.
+COARSEST = 1e-12
+
+
+@dataclass(frozen=True)
+class Portfolio(Restarts):
+    """Restarts with local searches, as in the default method.
+
+    It begins with a local search from ``x0`` or near the centre, and gives one to each point that
+    the model's searches gain. More start from random points, for a share of the run.
+
+    Parameters
+    ----------
+    growth, local, redraw
+        As in `Restarts`.
+    descent : bool
+        Move the real variables by quasi-Newton steps, or SQP steps if there are constraints.
+    climb : bool
+        Try the neighbours of the discrete variables.
+
+    Examples
+    --------
+    >>> from vineda import benchmarks, parts
+    >>> method = vineda.UMDA(20, restarts=parts.Portfolio())
+    >>> vineda.minimize(benchmarks.rosenbrock, [(-2, 3)] * 4, method=method, seed=0).fun < 1e-9
+    True
+    """
+
+    descent: bool = True
+    climb: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.flag("descent", self.descent)
+        checks.flag("climb", self.climb)
+
+    def start(self, task: Task) -> Proposer:
+        """Return the proposer that runs all searches."""
+        context, precision = task.context, Precision(coarsest=COARSEST)
+        task = replace(task, precision=precision, incumbent=context.archive.best, may_crawl=False)
+        schedule = PortfolioSchedule(self, context, task.size)
+        return AsProposer(context, RestartLoop.of(task, schedule, schedule.first(task)))
+
+
+@saved
+@dataclass(eq=False)
+class PortfolioSchedule(Ledger):
+    """How each step starts. The `Ledger` says when."""
+
+    # The turn that has just ended, while the next is chosen.
+    last: Turn | None = None
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return STEPS
+
+    def first(self, task: Task) -> Strategy:
+        if not (self.can_descend or self.can_climb):
+            return self.eda(replace(task, space=self.context.domain.likely))
+        self.step = "multistart"
+        return starts.first_search(self._descending(task))
+
+    def after(self, turn: Turn, task: Task, rng: np.random.Generator) -> Strategy:
+        is_new = self.step not in ("descent", "polish") or not self.total("neighbours")
+        if self.can_climb and is_new and self.is_gain(turn):
+            best = self.context.archive.best.points[0]
+            self.switches = starts.neighbours(self.context.domain.space, best, rng)
+        self.last = turn
+        search, self.last = super().after(turn, task, rng), None
+        return search
+
+    def descent(self, task: Task, rng: np.random.Generator) -> Strategy:
+        self.needs_descent = False
+        return starts.descent_from_best(self._descending(task))
+
+    def neighbours(self, task: Task, rng: np.random.Generator) -> Strategy:
+        self.needs_neighbours, is_first = False, "neighbours" not in self.spent
+        patience = PAIR_BATCHES if self.large_count and not self.can_descend else 1
+        task = replace(task, start=self.context.archive.best)
+        search = NeighbourhoodSearch.at(task, is_first, patience).plan(rng)
+        search.is_proof = self.is_polished or not len(task.space.reals)
+        return search
+
+    def polish(self, task: Task, rng: np.random.Generator) -> Strategy:
+        best, shape = self.context.archive.best, self.last and self.last.search.shape()
+        box = starts.restart_box(self.context).around(best.points[0], POLISH_SCALE)
+        return self.eda(replace(task, space=box, may_crawl=True, start=best, shape=shape))
+
+    def walk(self, task: Task, rng: np.random.Generator) -> Strategy:
+        return NeighbourhoodSearch.at(replace(task, start=self.end), True, 0).plan(rng)
+
+    def settle(self, task: Task, rng: np.random.Generator) -> Strategy:
+        assert self.end
+        return SQP.at(self._descending(task), self.end.points[0], self.context.domain.scale)
+
+    def switch(self, task: Task, rng: np.random.Generator) -> Strategy:
+        domain, is_descent = self.context.domain, self.switches_by_descent
+        (k, coordinate), point = self.switches.pop(), self.context.archive.best.points[0].copy()
+        point[k] = coordinate
+        if is_descent:
+            return SQP.at(self._descending(task), point, domain.scale)
+        return self.eda(replace(task, space=domain.likely.holding(k, coordinate)))
+
+    def multistart(self, task: Task, rng: np.random.Generator) -> Strategy:
+        is_whole = self.failed_starts % 4 == 1 and not len(self.context.domain.x0)
+        box = starts.restart_box(self.context, is_whole)
+        search = starts.descent_from_random(self._descending(task), box, rng)
+        search.spares_incumbent = self.agreeing > 1 or self.is_confirmed
+        return search
+
+    def large(self, task: Task, rng: np.random.Generator) -> Strategy:
+        if self.large_count:
+            return super().large(task, rng)
+        # The local searches have done what a small population does best.
+        self.size *= 1 if self.context.is_size_given else 2
+        self.has_grown, archive = self.size > task.size, self.context.archive
+        is_flat = archive.is_blind or (self.last and self.last.verdict == "flat")
+        start = None if is_flat else archive.best
+        return self.eda(replace(task, space=self.box, size=self.size, start=start))
+
+    def eda(self, task: Task) -> Strategy:
+        """Where descents work, the model leaves the last steps to them."""
+        if self.can_descend and self.smoothness > 0:
+            constraints = self.context.domain.constraints
+            if constraints and (constraints.has_equality or self.violation):
+                most = min(task.max_evals, 3 * task.size * (10 + task.space.dim))
+                task = replace(task, max_evals=most, is_brief=True)
+            task = replace(task, narrow=0.0 if task.may_crawl else self.narrow)
+        return super().eda(task)
+
+    @property
+    def end(self) -> Population | None:
+        """Where the last turn ended, if it has a value."""
+        assert self.last
+        end = self.last.search.report.population.take(slice(1))
+        return end if end.size and not math.isnan(end.values[0]) else None
+
+    @property
+    def box(self) -> Space:
+        return starts.restart_box(self.context, is_whole=self.large_count % 3 == 2)
+
+    @property
+    def coordinate_box(self) -> Space:
+        """A neighbourhood search has tried every level of a variable that has few."""
+        space, best = self.box, self.context.archive.best.points[0]
+        is_few = (space.levels[1] - space.levels[0] < FEW_LEVELS) & self.settings.climb
+        for k in np.union1d(space.discrete[is_few], space.choices):
+            space = space.holding(k, best[k])
+        return space
+
+    def _descending(self, task: Task) -> Task:
+        dim = len(task.space.reals)
+        return replace(task, max_evals=(dim + 2) * (200 + 20 * dim) * self.settings.descent)
+
+
+_S = PortfolioSchedule
+# After each turn, the first step that is due starts.
+STEPS = (
+    # Finish the best point: in its reals, in its discrete variables, and at a kink by the model.
+    Step("descent", lambda s: s.needs_descent, _S.descent),
+    Step("neighbours", lambda s: s.needs_neighbours, _S.neighbours),
+    Step("polish", lambda s: s.needs_polish, _S.polish),
+    # Take a new start on through its discrete variables, and let its reals follow.
+    Step(
+        "walk",
+        lambda s: s.step == "multistart" and s.can_climb and s.large_count and s.end,
+        _S.walk,
+    ),
+    Step("settle", lambda s: s.step == "walk" and s.can_descend and s.end, _S.settle),
+    # Give a discrete neighbour of the best point a search of its own.
+    Step("switch", _S.is_switch_due, _S.switch),
+    # Explore, each step within its share of the run. Large searches get the rest.
+    Step("multistart", _S.is_multistart_due, _S.multistart),
+    Step("coordinate", _S.is_coordinate_search_due, _S.coordinate),
+    Step("small", lambda s: s.is_small_due(SMALL_SHARE) and not s.is_adrift, _S.small),
+    Step("large", lambda s: True, _S.large),
+)

@@ -1,0 +1,114 @@
+"""The local search factory: where each one starts, and at what scale."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vineda._archive.rows import Ids, Rows
+from vineda._problem.box import Space
+from vineda._search.local.neighbourhood_search import MOST_OPTIONS
+from vineda._search.local.sqp.bfgs import quantum
+from vineda._search.local.sqp.sqp import SQP
+from vineda._search.strategy import Context, Report, Strategy, Task
+from vineda._support.bounds import LARGEST
+from vineda._support.checks import Array
+
+# The shares of new starts that rescale a known point, and that redraw a few variables of the best.
+RESCALED, HOPS = 0.7, 0.3
+
+
+@dataclass(eq=False)
+class AwaitX0(Strategy):
+    """The first turn of a run with ``x0``, which the optimizer asks for itself."""
+
+    context: Context
+    report: Report
+
+    def batch(self) -> int:
+        return 1
+
+    def ask(self, ids: Ids, rng: np.random.Generator) -> None:
+        return None
+
+    def tell(self, rows: Rows, rng: np.random.Generator) -> None:
+        self.report.population = self.report.selected = rows.population
+
+    def verdict(self) -> str | None:
+        return "overtaken" if self.report.population.size or self.context.archive.count else None
+
+
+def first_search(task: Task) -> Strategy:
+    """The very centre is often a saddle or a singularity, and the same for every seed."""
+    domain, box = task.context.domain, task.context.domain.likely
+    if len(domain.x0):
+        return AwaitX0(task.context, Report.of(task))
+    jitter = box.width / 20
+    jitter[box.choices] *= 10
+    return SQP.at(task, box.init_lower + box.width / 2, domain.scale, jitter)
+
+
+def descent_from_best(task: Task) -> SQP:
+    archive = task.context.archive
+    point = archive.best.points[0]
+    search = SQP.at(replace(task, start=archive.best), point, _scale_at(task.context, point))
+    # A given value with few digits would spoil the difference quotients around it.
+    if not (archive.is_best_given and quantum(archive.best.values)):
+        search.go_on_from(archive.leader)
+    return search
+
+
+def descent_from_random(task: Task, box: Space, rng: np.random.Generator) -> SQP:
+    archive, domain, best = (
+        task.context.archive,
+        task.context.domain,
+        task.context.archive.best.points[0],
+    )
+    point = box.init_lower + box.width * rng.random(box.dim)
+    if len(domain.x0) and rng.random() < RESCALED:
+        # A guess is usually right in its sign, and wrong by a factor.
+        base = domain.x0[0] if rng.random() < 0.5 or archive.is_blind else best
+        is_open = (box.init_lower > box.lower) | (box.init_upper < box.upper)
+        point = np.where(is_open & (base != 0), base * rng.lognormal(0, 1, box.dim), point)
+    elif rng.random() < HOPS and not archive.is_blind:
+        point = np.where(rng.permutation(box.dim) < rng.geometric(0.5), point, best)
+    return SQP.at(task, point, _scale_at(task.context, point))
+
+
+def restart_box(context: Context, is_whole: bool = False) -> Space:
+    """Limits that look like "none" may yet be meant, in whole or as far as the best point."""
+    box = context.domain.space if is_whole else context.domain.likely
+    best = context.archive.best.points[0]
+    is_outside = (best < box.init_lower) | (best > box.init_upper)
+    if not is_outside.any():
+        return box
+    reach = np.minimum(2 * abs(best - box.init_lower - box.width / 2), LARGEST)
+    low = np.where(is_outside, np.maximum(best - reach, box.lower), box.init_lower)
+    high = np.where(is_outside, np.minimum(best + reach, box.upper), box.init_upper)
+    return replace(box, init_lower=low.clip(-LARGEST), init_upper=high.clip(None, LARGEST))
+
+
+def neighbours(space: Space, point: Array, rng: np.random.Generator) -> list[tuple[int, float]]:
+    """Each discrete variable with each coordinate next to the point's. Choices are last."""
+    found, whole = [], space.whole(point)
+    for place in np.flatnonzero(np.isin(space.discrete, space.free)):
+        k, numbers = int(space.discrete[place]), whole[place] + np.array([-1.0, 1.0])
+        if k in space.choices:
+            numbers = rng.permutation(np.arange(space.levels[1][place] + 1))[:MOST_OPTIONS]
+        rows = np.tile(whole, (len(numbers), 1))
+        rows[:, place] = numbers
+        moved = space.with_whole(np.tile(point, (len(rows), 1)), rows)[:, k]
+        found += [(k, coordinate) for coordinate in moved.tolist() if coordinate != point[k]]
+    shuffled = [found[j] for j in rng.permutation(len(found))]
+    return sorted(shuffled, key=lambda move: move[0] in space.choices)
+
+
+def _scale_at(context: Context, point: Array) -> Array:
+    """With ``x0`` or beyond the likely box, a variable's size is its scale."""
+    domain, space = context.domain, context.domain.space
+    is_far = (point < domain.likely.init_lower) | (point > domain.likely.init_upper)
+    is_sized = (point != 0) & (is_far | bool(len(domain.x0)))
+    is_sized[domain.variables.logs] = False
+    if len(domain.x0) and (point == domain.x0[0]).all():
+        return domain.scale
+    sizes = np.maximum(abs(point), 1e-6 * domain.scale)
+    return np.where(is_sized, np.minimum(sizes, space.upper / 4 - space.lower / 4), domain.scale)
