@@ -2,6 +2,7 @@ import subprocess
 import sys
 import textwrap
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -96,3 +97,34 @@ def is_gone(pid):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+@dataclass
+class Shrinking(vineda.parts.Proposer):
+    """A user's own proposer, which the sample checkpoints named "own" hold."""
+
+    task: vineda.parts.Task
+    mean: np.ndarray
+    age: int = 0
+
+    @classmethod
+    def start(cls, task):
+        return cls(task, task.space.init_upper / 2)
+
+    def propose(self, n, rng):
+        return self.mean + rng.standard_normal((n, self.task.space.dim)) * 0.8**self.age
+
+    def observe(self, told, rng):
+        self.mean, self.age = told.selected.points.mean(axis=0), self.age + 1
+
+    def verdict(self):
+        return "tired" if self.age == 12 else None
+
+
+# With `shifted` on [-5, 5]³ and seed 0, these made the sample checkpoints that have a journal. Each
+# run was broken off at its 200th evaluation.
+JOURNALED = {
+    "gceda": vineda.GCEDA(30),
+    "own": vineda.EDA(12, model=Shrinking, restarts=vineda.parts.Restarts(redraw=False)),
+    "default": "auto",
+}
