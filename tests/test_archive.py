@@ -163,7 +163,8 @@ def test_a_run_may_start_from_its_own_log_and_resume(tmp_path):
 
 def test_the_command_line_starts_from_a_spreadsheet(tmp_path):
     (old := tmp_path / "old.csv").write_text("Trial run\n\nx[1];value;x[0]\n0,5;-2,5;1,25\n")
-    line = f"run sphere --dim 2 --target -9 --max-evals 3 --json --log {tmp_path}/log --evaluated {old}"
+    line = "run sphere --dim 2 --target -9 --max-evals 3 --json"
+    line += f" --log {tmp_path}/log --evaluated {old}"
     assert (
         '"x": [1.25, 0.5], "fun": -2.5, "nfev": 3' in CliRunner().invoke(main, line.split()).stdout
     )
@@ -199,7 +200,8 @@ def test_a_local_search_sees_no_repeats_of_the_noise_handling():
 @pytest.mark.parametrize("bounds", [{"a": (1, 1)}, [(1, 1), (2, 2)], {"c": vineda.Choice([7])}])
 def test_several_points_can_be_asked_for_when_there_is_only_one(bounds):
     optimizer = vineda.Optimizer(bounds, seed=0)
-    assert len(points := optimizer.ask(3)) == 3
+    points = optimizer.ask(3)
+    assert len(points) == 3
     while not optimizer.stop:
         optimizer.tell(points, [0.5] * len(points))
         points = optimizer.ask(3)

@@ -11,7 +11,7 @@ from vineda._models.ranks import independence_test, kendall_tau, pseudo_observat
 from vineda._models.smooth_margins import SmoothMargins
 from vineda._models.vine import Vine
 from vineda._models.vine_fit import PAPER_FAMILIES
-from vineda._problem.variables import Choice, Integer, Real
+from vineda._problem.kinds import Choice, Integer, Real
 from vineda._run.minimize import maximize, minimize
 from vineda._run.optimizer import Optimizer
 from vineda._run.result import Result

@@ -77,12 +77,14 @@ class Archive:
         # The next id, and the highest that has come back.
         self.issued, self.returned = 0, UNASKED
         self.nfev = self.nit = self.nfail = 0
+        # The most that a point has changed between ask and tell, in scales.
+        self.rounding = 0.0
         self.seconds, self.first_error, self.history = 0.0, "", History()
         # The best row, and its point as the objective got it.
         nothing = Population(np.full((1, dim), np.nan), np.full(1, np.nan), np.full(1, np.inf))
         self.leader = Rows(np.full(1, UNASKED), np.full(1, CALLER), nothing, np.empty((1, 0)))
         self.best_numbers: Array = nothing.points[0]
-        # For a grid whose points are evaluated once: the place of each one in the table.
+        # If no point is to be evaluated twice: the place of each one in the table.
         self.cache: dict[bytes, int] | None = {} if has_cache else None
 
     @property
@@ -102,7 +104,7 @@ class Archive:
 
     @property
     def is_exhausted(self) -> bool:
-        return self.cache is not None and len(self.cache) >= self.domain.space.count
+        return self.cache is not None and len(self.cache) >= self.domain.count
 
     @property
     def evaluations(self) -> Evaluations:
@@ -157,8 +159,12 @@ class Archive:
         points, places = self.domain.variables.coordinates(numbers).copy(), pending.find(numbers)
         # The way from numbers back to coordinates may round differently.
         points[places >= 0] = pending.points[places[places >= 0]]
-        if places.min() < 0:
-            places = pending.find_rounded(places, points, self.domain.scale)
+        if places.min() < 0 and len(pending.ids):
+            scale = np.maximum(self.domain.scale, 1e-300)
+            places = pending.find_rounded(places, numbers, self.domain)
+            is_on = self.domain.variables.is_active(numbers[places >= 0])
+            gaps = abs(points[places >= 0] - pending.points[places[places >= 0]]) * is_on / scale
+            self.rounding = float(gaps.max(initial=self.rounding))
         is_left = np.ones(len(pending.ids) + 1, bool)
         is_left[places] = False
         self.pending = pending.take(is_left[:-1])

@@ -21,7 +21,7 @@ START = -3  # from ``x0``
 REPEAT = -4  # evaluated again, to measure noise
 FILLER = -5  # a new grid point, when the strategy finds none
 LOCAL = -6  # a trial of the user's ``local_search``
-BARRED = -7  # a grid point that ``keep_feasible`` kept from the objective
+BARRED = -7  # a point that ``keep_feasible`` kept from the objective
 
 
 @saved

@@ -3,12 +3,14 @@
 import click
 
 from vineda import __version__
+from vineda._cli.campaign import ask, tell
 from vineda._cli.run import run
 from vineda._cli.studies import reproduce, study
 
 
 @click.group(
-    commands=[run, study, reproduce], context_settings={"help_option_names": ["-h", "--help"]}
+    commands=[run, ask, tell, study, reproduce],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="vineda")
 def main() -> None:

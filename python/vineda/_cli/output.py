@@ -12,7 +12,11 @@ from typing import Any
 import click
 
 from vineda._evaluation.tasks import WorkerTraceback, modules_of
+from vineda._run.result import Result
+from vineda._support import layout
 from vineda._support.extras import require
+
+JSON_FIELDS = ("fun", "nfev", "nit", "success", "stop", "message", "nfail")
 
 
 def as_json(value: object) -> str:
@@ -26,6 +30,20 @@ def as_json(value: object) -> str:
         return None if isinstance(item, float) and not math.isfinite(item) else item
 
     return json.dumps(strict(value))
+
+
+def show(result: Result, wants_json: bool) -> None:
+    summary = {"x": result.x.tolist(), **{name: getattr(result, name) for name in JSON_FIELDS}}
+    if result.noisy:
+        summary["standard_error"] = result.standard_error
+    if wants_json:
+        click.echo(as_json(summary | ({"params": result.params} if result.params else {})))
+    elif result.params:
+        facts = [[f"{key}:", str(summary[key])] for key in ("success", "fun", "nfev", "nfail")]
+        values = [[name, f"= {value}"] for name, value in result.params.items()]
+        click.echo(f"{result.message}\n{layout.table(facts)}\n\n{layout.table(values)}")
+    else:
+        click.echo(result)
 
 
 @contextmanager

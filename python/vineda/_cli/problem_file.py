@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from vineda._evaluation.command import Command
-from vineda._problem.variables import Choice, Integer, Real, named_variables
+from vineda._problem.kinds import Choice, Integer, Real, named_variables
 from vineda._storage.documents import as_path
 from vineda._support import checks
 from vineda._support.spelling import suggestion
@@ -18,7 +18,7 @@ PATH_KEYS = ("checkpoint", "log", "evaluated")
 RUN_KEYS = (
     *("sense", "method", "seed", "x0", "noisy"),
     *("max_evals", "max_generations", "max_time", "target"),
-    *("workers", "asynchronous", "timeout", "on_error"),
+    *("workers", "asynchronous", "timeout", "on_error", "batch"),
 )
 KEYS = ("variables", *COMMAND_KEYS, *PATH_KEYS, *RUN_KEYS)
 # What people write for a key, where spelling alone would not find it.
@@ -32,6 +32,9 @@ SYNONYMS = {
     "jobs": "workers",
     "start": "x0",
 }
+COMMAND_FORM = (
+    'command must be a list, such as ["./model", "--angle", "{angle}"], above any [table]'
+)
 KINDS = {"real": Real, "integer": Integer, "choice": Choice}
 FORMS = (
     "[0, 90], { real = [1e-7, 1], log = true }, { integer = [1, 9] } or { choice = ['cg', 'lu'] }"
@@ -41,13 +44,13 @@ FORMS = (
 class ProblemFile(NamedTuple):
     """``settings`` are arguments of `minimize`, and the ``sense``."""
 
-    command: Command
+    command: Command | None
     bounds: dict[str, Any]
     settings: dict[str, Any]
 
     @property
     def unused(self) -> list[str]:
-        return [name for name in self.bounds if name not in self.command._fields]
+        return [name for name in self.bounds if self.command and name not in self.command._fields]
 
 
 def read_problem_file(path: Path) -> ProblemFile:
@@ -88,10 +91,8 @@ def _problem(table: dict[str, Any], folder: Path) -> ProblemFile:
     for key in table:
         if key not in KEYS:
             raise ValueError(f"unknown key {key!r}{suggestion(SYNONYMS.get(key, key), KEYS)}")
-    if not isinstance(table.get("command"), list):
-        raise ValueError(
-            'command must be a list, such as ["./model", "--angle", "{angle}"], above any [table]'
-        )
+    if not isinstance(table.get("command", []), list):
+        raise ValueError(COMMAND_FORM)
     if not (variables := _table(table, "variables")):
         raise ValueError("name at least one variable under [variables], as in angle = [0, 90]")
     bounds = {name: _variable(name, entry) for name, entry in variables.items()}
@@ -99,19 +100,26 @@ def _problem(table: dict[str, Any], folder: Path) -> ProblemFile:
         named_variables(bounds)
     except (ValueError, TypeError) as error:
         raise ValueError(str(error).replace("bounds[", "variables[")) from None
-    options = {key: table[key] for key in COMMAND_KEYS[2:] if key in table}
-    options["env"] = {name: _word(value) for name, value in _table(table, "env").items()}
-    templates = _table(table, "templates")
-    sources = {name: _path(f"templates.{name}", templates[name], folder) for name in templates}
-    command = Command(table["command"], templates=sources, cwd=folder, **options)
-    for name in command._fields:
-        if name not in bounds:
-            raise ValueError(f"the field {{{name}}} is not a variable{suggestion(name, bounds)}")
+    command = _command(table, folder, bounds) if table.keys() & COMMAND_KEYS else None
     settings = {key: table[key] for key in RUN_KEYS if key in table}
     settings |= {key: _path(key, table[key], folder) for key in PATH_KEYS if key in table}
     if "x0" in settings:
         settings["x0"] = {name: _word(value) for name, value in _table(table, "x0").items()}
     return ProblemFile(command, bounds, settings)
+
+
+def _command(table: dict[str, Any], folder: Path, bounds: dict[str, Any]) -> Command:
+    options = {key: table[key] for key in COMMAND_KEYS[2:] if key in table}
+    options["env"] = {name: _word(value) for name, value in _table(table, "env").items()}
+    templates = _table(table, "templates")
+    sources = {name: _path(f"templates.{name}", templates[name], folder) for name in templates}
+    if "command" not in table:
+        raise ValueError(COMMAND_FORM)
+    command = Command(table["command"], templates=sources, cwd=folder, **options)
+    for name in command._fields:
+        if name not in bounds:
+            raise ValueError(f"the field {{{name}}} is not a variable{suggestion(name, bounds)}")
+    return command
 
 
 def _table(table: dict[str, Any], key: str) -> dict[str, Any]:
@@ -139,19 +147,29 @@ def _variable(name: str, entry: object) -> Real | Integer | Choice:
     if not isinstance(entry, dict):
         raise wrong
     for key in entry:
-        if key not in (known := [*KINDS, "log"]):
+        if key not in (known := [*KINDS, "log", "step", "when"]):
             raise ValueError(f"unknown key {key!r}{suggestion(key, known)}: {wrong}")
     kinds = [key for key in entry if key in KINDS]
     if len(kinds) != 1 or not isinstance(values := entry[kinds[0]], list):
         raise wrong
+    when = entry.get("when")
+    if isinstance(when, dict):
+        when = {
+            key: list(map(_word, on)) if isinstance(on, list) else _word(on)
+            for key, on in when.items()
+        }
+    if "step" in entry and kinds != ["real"]:
+        raise ValueError(f"variable {name!r} has a step, so write it as real = [low, high]")
     if kinds == ["choice"]:
         if "log" in entry or not all(isinstance(value, str | int | float) for value in values):
             raise wrong
-        return Choice([_word(value) for value in values])
+        return Choice([_word(value) for value in values], when=when)
     if len(values) != 2:
         raise wrong
-    low, high = values
-    return (Real if kinds == ["real"] else Integer)(low, high, entry.get("log", False))
+    (low, high), is_log = values, entry.get("log", False)
+    if kinds == ["real"]:
+        return Real(low, high, is_log, step=entry.get("step"), when=when)
+    return Integer(low, high, is_log, when=when)
 
 
 def _is_number(text: str) -> bool:

@@ -18,19 +18,18 @@ from vineda._cli.options import (
     problem_options,
     same_problem_option,
 )
-from vineda._cli.output import as_json, plot_option, save_plot, user_errors
-from vineda._cli.problem_file import read_problem_file
+from vineda._cli.output import plot_option, save_plot, show, user_errors
+from vineda._cli.problem_file import COMMAND_FORM, read_problem_file
 from vineda._run.result import Result
 from vineda._search.methods import METHODS
-from vineda._support import checks, layout
+from vineda._support import checks
 from vineda.experiments import Problem
 
-JSON_FIELDS = ("fun", "nfev", "nit", "success", "stop", "message", "nfail")
 # The options that a problem file may also set. The command line wins.
 SETTINGS = (
     *("method", "seed", "max_evals", "max_generations", "max_time", "target", "noisy"),
     *("workers", "asynchronous", "timeout", "on_error", "checkpoint", "same_problem"),
-    *("log", "evaluated"),
+    *("log", "evaluated", "batch"),
 )
 REPORT_SECONDS = 10
 
@@ -44,6 +43,7 @@ REPORT_SECONDS = 10
 @click.option("--max-time", type=float, help="Most seconds.")
 @click.option("--noisy/--exact", default=None, help="By default the run finds out.")
 @click.option("--workers", type=int, help="Processes that evaluate; -1 is one per core.")
+@click.option("--batch", type=int, help="Points in each round, such as one for each worker.")
 @click.option("--asynchronous", is_flag=True, default=None, help="Never wait for a slow point.")
 @click.option("--timeout", type=float, help="Most seconds for one evaluation.")
 @click.option("--on-error", type=click.Choice(["raise", "skip"]), help="By default raise.")
@@ -83,10 +83,10 @@ def run(function: str, wants_json: bool, plot: Path | None, **options: Any) -> N
     except BaseException as error:
         for raised in (error, error.__context__):
             if hasattr(raised, "partial_result"):
-                _show(raised.partial_result, wants_json)  # type: ignore[union-attr]
+                show(raised.partial_result, wants_json)  # type: ignore[union-attr]
                 break
         raise
-    _show(result, wants_json)
+    show(result, wants_json)
     if result.nfail == result.nfev > 0:
         raise click.ClickException("every evaluation failed")
     if plot:
@@ -98,6 +98,8 @@ def _from_file(path: Path, options: dict[str, Any]) -> tuple[Problem, dict[str, 
         if options[key]:
             raise click.UsageError(f"--{key.replace('_', '-')} does not apply to a problem file")
     file = read_problem_file(path)
+    if file.command is None:
+        raise ValueError(f"in {path}: {COMMAND_FORM}. Without one, use vineda ask and vineda tell")
     for name in file.unused:
         click.echo(f"Warning: no argument or template has the field {{{name}}}.", err=True)
     sense = file.settings.pop("sense", "min")
@@ -130,17 +132,3 @@ def _reporter() -> Callable[[Result], None]:
             click.echo(f"{counts}, best {result.fun:.6g}", err=True)
 
     return report
-
-
-def _show(result: Result, wants_json: bool) -> None:
-    summary = {"x": result.x.tolist(), **{name: getattr(result, name) for name in JSON_FIELDS}}
-    if result.noisy:
-        summary["standard_error"] = result.standard_error
-    if wants_json:
-        click.echo(as_json(summary | ({"params": result.params} if result.params else {})))
-    elif result.params:
-        facts = [[f"{key}:", str(summary[key])] for key in ("success", "fun", "nfev", "nfail")]
-        values = [[name, f"= {value}"] for name, value in result.params.items()]
-        click.echo(f"{result.message}\n{layout.table(facts)}\n\n{layout.table(values)}")
-    else:
-        click.echo(result)

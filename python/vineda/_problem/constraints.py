@@ -92,6 +92,9 @@ class Constraints:
         for c in filter(self._is_linear, self.parts):
             matrix = np.eye(self.variables.dim) if c.matrix is None else c.matrix
             low, high = (np.broadcast_to(end, len(matrix)) for end in c[:2])
+            for k, step in self.variables.steps.items():
+                shift, matrix = matrix[:, k] * self.variables.lower[k], matrix.copy()
+                low, high, matrix[:, k] = low - shift, high - shift, matrix[:, k] * step
             is_kept = np.broadcast_to(c.is_kept, len(matrix))
             rows.append(np.column_stack([matrix, low, high])[is_kept | (not kept_only)])
         table = np.vstack(rows)
@@ -183,6 +186,12 @@ def _read(name: str, constraint: Any, variables: Variables) -> Constraint:
         for k in variables.choices[matrix[:, variables.choices].any(axis=0)]:
             raise ValueError(
                 f"{name}.A must be 0 for {variables.label('bounds', k)}, which has no order; "
+                "use a NonlinearConstraint"
+            )
+    for k, _, _ in variables.conditions:
+        if matrix is None or matrix[:, k].any():
+            raise ValueError(
+                f"{name} must leave out {variables.label('bounds', k)}, which may be switched off; "
                 "use a NonlinearConstraint"
             )
     if len(lower) not in (1, rows := variables.dim if matrix is None else len(matrix)):

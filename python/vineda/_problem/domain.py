@@ -9,15 +9,10 @@ import numpy as np
 
 from vineda._problem.box import ROUNDING_REACH, Space
 from vineda._problem.constraints import Constraints, read_constraints
+from vineda._problem.kinds import named_variables, plain_variables
+from vineda._problem.labels import default_labels, labelled, positional
 from vineda._problem.linear import Polytope
-from vineda._problem.variables import (
-    Variables,
-    default_labels,
-    labelled,
-    named_variables,
-    plain_variables,
-    positional,
-)
+from vineda._problem.variables import Variables
 from vineda._support import checks
 from vineda._support.bounds import LARGEST, Bounds, read_bounds
 from vineda._support.checks import Array
@@ -25,6 +20,7 @@ from vineda._support.checks import Array
 SearchBounds: TypeAlias = Bounds | Mapping[str, Any] | Iterator[Any]
 # People write a limit this large for "none", with the other one its mirror image or far smaller.
 HUGE, FAR_SMALLER = 1e8, 1e-5
+LARGEST_COUNTED = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +44,13 @@ class Domain:
     scale: Array
     x0: Array
     constraints: Constraints
+
+    @cached_property
+    def count(self) -> float:
+        """The number of points that differ in what the objective gets."""
+        if not self.variables.conditions or self.space.count > LARGEST_COUNTED:
+            return self.space.count
+        return len(np.unique(self.variables.numbers(self.space.grid()), axis=0))
 
     @cached_property
     def polytope(self) -> Polytope:
@@ -94,7 +97,7 @@ def read_domain(
         first = likely = _given_box(lower, upper, init_bounds, variables)
     space, likely_space = _space(variables, *first), _space(variables, *likely)
     scale = likely_space.width / 4
-    size[variables.logs] = 0.0
+    size[variables.logs] = size[list(variables.steps)] = 0.0
     if init_bounds is None:
         scale = np.where(size > 0, np.minimum(scale, size), scale)
     start = space.repair(variables.coordinates(start))
@@ -129,10 +132,13 @@ def _plain_limits(bounds: Any, init_bounds: Any, x0: Any) -> tuple[Array, Array]
 def _space(variables: Variables, low: Array, high: Array) -> Space:
     reach = np.zeros(variables.dim)
     reach[variables.integers] = ROUNDING_REACH
+    reach[list(variables.steps)] = ROUNDING_REACH * np.array(list(variables.steps.values()))
     lower, upper = variables.lower - reach, variables.upper + reach
     box = (low - reach).clip(lower, upper), (high + reach).clip(lower, upper)
     log_integers = np.intersect1d(variables.integers, variables.logs)
-    integers = np.setdiff1d(variables.integers, log_integers)
+    integers = np.setdiff1d(
+        np.array([*variables.integers, *variables.steps], np.intp), log_integers
+    )
     lower, upper, low, high = map(variables.coordinates, (lower, upper, *box))
     return Space(lower, upper, low, high, integers, log_integers, variables.choices)
 

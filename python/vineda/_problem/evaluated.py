@@ -8,12 +8,14 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from vineda._problem.variables import Variables, as_list, is_missing, labelled, option_index
+from vineda._problem.labels import as_list, is_missing, labelled, option_index
+from vineda._problem.variables import Variables, with_gaps
 from vineda._storage import spreadsheet
 from vineda._storage.documents import as_path
 from vineda._storage.spreadsheet import csv_cell, loose
@@ -58,8 +60,12 @@ def columns(
     for k in variables.integers.tolist():
         if abs(table[k]).max(initial=0) < 2**63:
             table[k] = table[k].round().astype(np.int64)
+    is_on = variables.is_active(numbers)
+    for k in {k for k, _, _ in variables.conditions} - set(variables.options):
+        table[k] = with_gaps(table[k], is_on[:, k])
     for k, options in variables.options.items():
-        table[k] = [options[index] for index in table[k].tolist()]
+        pairs = zip(table[k].tolist(), is_on[:, k].tolist(), strict=True)
+        table[k] = [options[index] if is_there else None for index, is_there in pairs]
         # polars refuses a list of mixed types, and merges the keys of dicts. It takes an
         # array of objects unless text comes first, where only a list with strict=False will do.
         first = next((cell for cell in table[k] if cell is not None), None)
@@ -94,6 +100,10 @@ def log_rows(
     for index, (row, value) in enumerate(zip(rows, map(float, values), strict=True)):
         for k in integers:
             row[k] = cells[k][round(row[k])] if k in cells else round(row[k])
+        for k in (
+            np.flatnonzero(~variables.is_active(numbers[index])) if variables.conditions else ()
+        ):
+            row[k] = None
         error = " ".join(errors.get(index, "").split())
         row += [None, error] if error else [value, None]
     return list(rows)
@@ -116,13 +126,17 @@ def read_evaluated(name: str, source: Any, variables: Variables) -> Evaluated:
     notes = {row for row in may_be_note if all(_is_absent(column[row]) for column in points)}
     planned = {row for row in unvalued - notes if _is_absent(messages[row])}
     rows = sorted(set(range(len(outcomes))) - notes - planned)
-    numbers = np.empty((len(rows), variables.dim))
-    for k, column in enumerate(points):
-        cells, cell_at = [column[row] for row in rows], at(rows, k)
+    numbers = np.tile(variables.placeholders, (len(rows), 1))
+    # Parents are read first. The cells of what they switch off do not count.
+    children = list(dict.fromkeys(k for k, _, _ in variables.conditions))
+    for k in [k for k in range(variables.dim) if k not in children] + children:
+        is_on = variables.is_active(numbers)[:, k]
+        own = list(compress(rows, is_on.tolist()))
+        cells, cell_at = [points[k][row] for row in own], at(own, k)
         if k in variables.options:
-            numbers[:, k] = _indices(cells, variables.options[k], cell_at)
+            numbers[is_on, k] = _indices(cells, variables.options[k], cell_at)
             continue
-        numbers[:, k] = found = _numbers(cells, mark, cell_at)
+        numbers[is_on, k] = found = _numbers(cells, mark, cell_at)
         is_wrong = np.isnan(found) | ((k in variables.integers) & (found != found.round()))
         for row in np.flatnonzero(is_wrong)[:1].tolist():
             kind = "an integer" if k in variables.integers else "a number"
@@ -199,6 +213,9 @@ def _table(name: str, source: Any, variables: Variables) -> _Cells:
             f"{name} must be a CSV file's path, a table, a dict of columns, a list of dicts "
             f"or a result; got {brief(source)}"
         )
+    # A list of dicts has no column for a variable that none of them has switched on.
+    absent = {(variables.names or ())[k] for k, _, _ in variables.conditions} - dict(pairs).keys()
+    pairs += [(name, [None] * len(as_list(pairs[0][1]) or ())) for name in absent if pairs]
     needed, error_at = _positions(name, [label for label, _ in pairs], variables)
     table: list[list[Any]] = []
     for label, column in (pairs[k] for k in (*needed, error_at) if k is not None):

@@ -62,7 +62,7 @@ class Checkpoint:
             self.file.rewrite({**head, **saved_state.dump(self.state)})
         self._saved = layout, archive.count, history.count
         if self.journal:
-            self.note(*self._entries())
+            self.note(*self.entries())
 
     def upgrade(self) -> None:
         """Before a run goes on, a file of an earlier release is saved in today's form."""
@@ -91,7 +91,7 @@ class Checkpoint:
 
     def unclaimed(self) -> tuple[Array, Array, dict[int, str]]:
         """Takes all results out of the journal."""
-        (numbers, values, errors), self.journal = self._entries(), {}
+        (numbers, values, errors), self.journal = self.entries(), {}
         return numbers, np.array(values), errors
 
     def verify(self, evaluate: Callable[[Array], list[float]] | None) -> None:
@@ -106,13 +106,13 @@ class Checkpoint:
                 raise self._refusal("constraints", can_insist=True)
         numbers, values = references.numbers.copy(), setup.sign * references.values
         if not len(values) and self.journal:
-            numbers, values = map(np.array, self._entries()[:2])
+            numbers, values = map(np.array, self.entries()[:2])
             numbers, values = (column[np.isfinite(values)][:3] for column in (numbers, values))
         is_noisy = self.state.strategy.noise().is_noisy
         if evaluate and not still_agrees(values, lambda: evaluate(numbers), is_noisy):
             raise self._refusal("the values of fun with its args", can_insist=True)
 
-    def _entries(self) -> tuple[Array, list[float], dict[int, str]]:
+    def entries(self) -> tuple[Array, list[float], dict[int, str]]:
         rows = [(key, *result) for key, results in self.journal.items() for result in results]
         errors = {k: row[2] for k, row in enumerate(rows) if row[2] is not None}
         return np.array([np.frombuffer(row[0]) for row in rows]), [row[1] for row in rows], errors
@@ -170,7 +170,10 @@ class Checkpoint:
 
 def _settings(setup: Setup) -> Content:
     variables, space = setup.domain.variables, setup.domain.space
-    kinds = variables.names, variables.logs, [variables.options[k] for k in variables.choices]
+    kinds: list[object] = [variables.names, variables.logs]
+    kinds.append([variables.options[k] for k in variables.choices])
+    if variables.steps or variables.conditions:
+        kinds += variables.steps, variables.conditions
     settings = {
         "bounds": (variables.lower, variables.upper, *kinds),
         "init_bounds": (space.init_lower, space.init_upper),

@@ -26,9 +26,9 @@ class Dispatcher:
         if self._state.local_search:
             self._state.local_search.connection = self._state.filter, self._evaluate_aside
 
-    def generation(self) -> None:
+    def generation(self, size: int | None) -> None:
         """Evaluates one batch whole, so that the run does not depend on the workers."""
-        if len(points := self._next(None)):
+        if len(points := self._next(size)):
             self._tell(*self._evaluate(points))
         elif not self._optimizer.stop:
             raise ValueError("the method asks for no points; its batch must be at least 1")
@@ -56,7 +56,9 @@ class Dispatcher:
     def _next(self, n: int | None) -> Array:
         if not len(self._unsent):
             return np.asarray(self._optimizer.ask(n))
-        points, self._unsent = np.split(self._unsent, [n or self._state.context.remaining])
+        points, self._unsent = np.split(
+            self._unsent, [min(n or 2**62, self._state.context.remaining)]
+        )
         return points
 
     def _submit(self, points: Array, keys: Sequence[int]) -> None:

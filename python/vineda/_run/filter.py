@@ -16,6 +16,9 @@ from vineda._search.strategy import Batch, Context
 from vineda._storage.codec import saved
 from vineda._support.checks import Array
 
+# The first rows of a run include barred points, for a surrogate to learn from.
+MOST_BARRED = 1000
+
 
 @saved
 @dataclass(eq=False)
@@ -65,14 +68,17 @@ class Filter:
                 out.add(key)
             if len(seen := np.flatnonzero(places >= 0)):
                 known = archive.rows(places[seen])
-                self._answer(known._replace(ids=ids[seen], proposers=proposers[seen]).ranked())
+                population = known.population._replace(points=batch.points[seen])
+                self._answer(
+                    Rows(ids[seen], proposers[seen], population, known.constraints).ranked()
+                )
         new = np.flatnonzero(is_new)
         if len(new) and len(barred := new[self.bars(numbers[new])]):
             judged = self.judged(
                 batch.points[barred], numbers[barred], np.full(len(barred), np.inf)
             )
             rows, is_new[barred] = Rows(ids[barred], proposers[barred], *judged), False
-            if archive.cache is not None:
+            if archive.cache is not None or archive.count < MOST_BARRED:
                 archive.keep(
                     rows._replace(proposers=np.full(rows.size, BARRED)), numbers[barred], {}
                 )

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
 from typing import Any, ParamSpec
 
 import numpy as np
@@ -51,6 +52,7 @@ def minimize(
     on_error: str = "raise",
     evaluated: Any = None,
     log: FilePath | None = None,
+    batch: int | None = None,
 ) -> Result:
     """Find the lowest value of a function, without derivatives.
 
@@ -110,6 +112,9 @@ def minimize(
         budget, count for the best point, and steer the search.
     log : path, optional
         A CSV file that gets a row as each evaluation ends. A later run adds to it.
+    batch : int, optional
+        Evaluate just this many points in each round, such as one for each worker. The run stays
+        repeatable, and each round counts as a generation.
 
     Returns
     -------
@@ -164,6 +169,7 @@ def optimize(
     asynchronous: bool = False,
     timeout: float | None = None,
     on_error: str = "raise",
+    batch: int | None = None,
     **settings: Any,
 ) -> Result:
     """`minimize` or `maximize`. The ``settings`` are those of `Optimizer`."""
@@ -174,6 +180,12 @@ def optimize(
     for name, value in flags.items():
         checks.flag(name, value)
     check_failure_settings(timeout, on_error)
+    if batch is not None:
+        batch = checks.integer("batch", batch, 1)
+        if asynchronous:
+            raise ValueError(
+                "batch is for rounds, and asynchronous=True has none; drop one of them"
+            )
     file = None
     if checkpoint is not None:
         file = JournaledFile(as_path("checkpoint", checkpoint), CHECKPOINT_FILE)
@@ -196,7 +208,7 @@ def optimize(
         with _partial_result(optimizer), saved.in_use() if saved else nullcontext():
             if saved and not optimizer.stop:
                 saved.upgrade()
-            step = dispatcher.arrivals if asynchronous else dispatcher.generation
+            step = dispatcher.arrivals if asynchronous else partial(dispatcher.generation, batch)
             _loop(optimizer, step, callback, progress)
             if saved:
                 saved.tidy()

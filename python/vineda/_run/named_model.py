@@ -24,6 +24,7 @@ class MappedMargins:
         self._inner, self._variables, self.dim = inner, variables, variables.dim
         self._half = np.zeros(variables.dim)
         self._half[variables.integers] = 0.5
+        self._half[list(variables.steps)] = np.array(list(variables.steps.values())) / 2
 
     def ppf(self, u: ArrayLike) -> Array:
         variables = self._variables
@@ -60,7 +61,7 @@ def named_model(build: Callable[[], Any], variables: Variables) -> Any:
     model = build()
     if not isinstance(model, JointModel):
         return model
-    is_plain = not len(variables.logs) and not len(variables.integers)
+    is_plain = not (len(variables.logs) or len(variables.integers) or variables.steps)
     margins = model.margins if is_plain else MappedMargins(model.margins, variables)
     copula = copy.copy(model.copula)
     copula._names = variables.names

@@ -4,7 +4,6 @@ import math
 import numbers
 import os
 import time
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from functools import partial
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda._archive.pending import keys
+from vineda._archive.pending import beyond
 from vineda._archive.rows import FILLER, IMPORTED, START, UNASKED, Rows
 from vineda._problem.domain import SearchBounds, read_domain
 from vineda._problem.evaluated import column_names, log_rows, read_evaluated
@@ -228,7 +227,7 @@ class Optimizer:
             batch, is_again = None, False
             if archive.issued < len(x0):
                 batch = Batch(x0[archive.issued :][:wanted], START)
-            elif idle >= IDLE_BATCHES and uses_cache:
+            elif idle >= IDLE_BATCHES and uses_cache and not len(state.task.space.reals):
                 # If all that are left are pending, a caller who asks for more gets them again.
                 points, is_again = gate.unseen(wanted, state.rng)
                 batch = Batch(points, FILLER)
@@ -289,16 +288,8 @@ class Optimizer:
     def _import(self, earlier: Array, values: Array, errors: Mapping[int, str]) -> None:
         """Takes in results at no cost in budget, but for those that a checkpoint has already."""
         state, archive, values = self._state, self._state.archive, self._state.setup.sign * values
-        known = Counter(keys(archive.evaluations.numbers))
-        known.update(
-            {key: len(results) for key, results in self._file.journal.items()} if self._file else {}
-        )
-        new = []
-        for k, key in enumerate(keys(earlier)):
-            known[key] -= 1
-            if known[key] < 0:
-                new.append(k)
-        if new:
+        noted = self._file.entries()[0] if self._file and self._file.journal else earlier[:0]
+        if new := beyond(earlier, np.vstack([archive.evaluations.numbers, noted])):
             points = self._variables.coordinates(earlier := earlier[new])
             ids, proposers = np.full(len(new), UNASKED), np.full(len(new), IMPORTED)
             rows = Rows(ids, proposers, *state.filter.judged(points, earlier, values[new]))

@@ -19,7 +19,14 @@ from vineda._support.checks import Array
 # The cache holds the names of private classes and of their fields. Raise this when they change.
 CACHE_VERSION = 1
 COUNTS = dict(
-    nfev=int, nit=int, nfail=int, issued=int, returned=int, seconds=float, first_error=str
+    nfev=int,
+    nit=int,
+    nfail=int,
+    issued=int,
+    returned=int,
+    seconds=float,
+    rounding=float,
+    first_error=str,
 )
 
 

@@ -35,7 +35,8 @@ class State:
     def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
         method, domain = setup.method, setup.domain
         self.setup, self.rng = setup, rng
-        self.archive = Archive(domain, method.skip_repeats and domain.space.count < math.inf)
+        can_repeat = domain.space.count < math.inf or bool(domain.variables.conditions)
+        self.archive = Archive(domain, method.skip_repeats and can_repeat)
         self.local_search = method.local_search and LocalSearchPart(method.local_search)
         self.operators = Operators(
             method.seeding,

@@ -9,7 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -152,6 +152,8 @@ class Strategy(ABC):
     """A subclass is a dataclass, whose fields a checkpoint keeps in its cache."""
 
     report: Report
+    # Whether it follows slopes of the real variables, so that its verdict tells of smoothness.
+    is_descent: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         saved(cls)

@@ -11,7 +11,7 @@ from optuna.distributions import (
 )
 from optuna.trial import FrozenTrial
 
-from vineda._problem.variables import Choice, Integer, Real
+from vineda._problem.kinds import Choice, Integer, Real
 
 Space: TypeAlias = dict[str, BaseDistribution]
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from vineda._archive.population import Population
 from vineda._search.local.neighbourhood_search import NeighbourhoodSearch
-from vineda._search.local.sqp.sqp import SQP
 from vineda._search.schedule.bipop import Bipop
 from vineda._search.schedule.restart_loop import Turn
 from vineda._search.strategy import Report
@@ -69,8 +68,8 @@ class Ledger(Bipop):
         is_back = has_matched or (verdict == "narrow" and distance <= 3 * self.narrow)
         super().book(turn._replace(has_gained=has_gained, has_matched=is_back))
         self.large_count += step == "large"
-        has_descended = isinstance(search, SQP) and not is_overtaken
-        is_local = isinstance(search, SQP | NeighbourhoodSearch) or is_overtaken
+        has_descended = search.is_descent and not is_overtaken
+        is_local = search.is_descent or isinstance(search, NeighbourhoodSearch) or is_overtaken
         if has_descended and self.can_descend:
             self.smoothness += 1 if verdict in ("converged", "hopeless", "spent") else -1
         if step == "multistart":

@@ -8,8 +8,6 @@ import numpy as np
 from vineda._archive.population import Population
 from vineda._problem.box import Space
 from vineda._search.local.neighbourhood_search import FEW_LEVELS, NeighbourhoodSearch
-from vineda._search.local.sqp.sqp import SQP
-from vineda._search.precision import Precision
 from vineda._search.proposer import Proposer
 from vineda._search.schedule import starts
 from vineda._search.schedule.adapters import AsProposer
@@ -63,7 +61,7 @@ class Portfolio(Restarts):
 
     def start(self, task: Task) -> Proposer:
         """Return the proposer that runs all searches."""
-        context, precision = task.context, Precision(coarsest=COARSEST)
+        context, precision = task.context, task.precision._replace(coarsest=COARSEST)
         task = replace(task, precision=precision, incumbent=context.archive.best, may_crawl=False)
         schedule = PortfolioSchedule(self, context, task.size)
         return AsProposer(context, RestartLoop.of(task, schedule, schedule.first(task)))
@@ -118,22 +116,20 @@ class PortfolioSchedule(Ledger):
 
     def settle(self, task: Task, rng: np.random.Generator) -> Strategy:
         assert self.end
-        return SQP.at(self._descending(task), self.end.points[0], self.context.domain.scale)
+        return starts.descent_at(self._descending(task), self.end.points[0])
 
     def switch(self, task: Task, rng: np.random.Generator) -> Strategy:
         domain, is_descent = self.context.domain, self.switches_by_descent
         (k, coordinate), point = self.switches.pop(), self.context.archive.best.points[0].copy()
         point[k] = coordinate
         if is_descent:
-            return SQP.at(self._descending(task), point, domain.scale)
+            return starts.descent_at(self._descending(task), point)
         return self.eda(replace(task, space=domain.likely.holding(k, coordinate)))
 
     def multistart(self, task: Task, rng: np.random.Generator) -> Strategy:
         is_whole = self.failed_starts % 4 == 1 and not len(self.context.domain.x0)
         box = starts.restart_box(self.context, is_whole)
-        search = starts.descent_from_random(self._descending(task), box, rng)
-        search.spares_incumbent = self.agreeing > 1 or self.is_confirmed
-        return search
+        return starts.descent_from_random(self._descending(task), box, rng)
 
     def large(self, task: Task, rng: np.random.Generator) -> Strategy:
         if self.large_count:

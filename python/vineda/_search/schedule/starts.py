@@ -47,7 +47,11 @@ def first_search(task: Task) -> Strategy:
     return SQP.at(task, box.init_lower + box.width / 2, domain.scale, jitter)
 
 
-def descent_from_best(task: Task) -> SQP:
+def descent_at(task: Task, point: Array) -> Strategy:
+    return SQP.at(task, point, task.context.domain.scale)
+
+
+def descent_from_best(task: Task) -> Strategy:
     archive = task.context.archive
     point = archive.best.points[0]
     search = SQP.at(replace(task, start=archive.best), point, _scale_at(task.context, point))
@@ -57,7 +61,7 @@ def descent_from_best(task: Task) -> SQP:
     return search
 
 
-def descent_from_random(task: Task, box: Space, rng: np.random.Generator) -> SQP:
+def descent_from_random(task: Task, box: Space, rng: np.random.Generator) -> Strategy:
     archive, domain, best = (
         task.context.archive,
         task.context.domain,

@@ -40,8 +40,6 @@ class SQP(Strategy):
     point: Array
     # How far the start may be moved at random.
     jitter: Array | None
-    # Whether it may give up near the incumbent, which other searches have confirmed.
-    spares_incumbent: bool = False
     # The value and the constraints at the point.
     outputs: Array = field(default_factory=lambda: np.empty(0))
     # The start or a trial along the line, and the differences around the point or that trial.
@@ -58,6 +56,8 @@ class SQP(Strategy):
     lagging: int = 0
     nfev: int = 0
     ending: str | None = None
+
+    is_descent = True
 
     @classmethod
     def at(
@@ -244,7 +244,10 @@ class SQP(Strategy):
         self.lagging = (self.lagging + 1) * (self.gain < HOPELESS * lag)
         is_near = abs(self.frame.steps(self.point, incumbent.points[0])).max() < NEAR
         is_near &= (self.point == incumbent.points[0])[self.task.space.discrete].all()
-        return self.lagging >= 2 or (is_near and lag > self.gain / 4 and self.spares_incumbent)
+        # Early in the run, it is worth finding out whether two descents agree.
+        return self.lagging >= 2 or (
+            is_near and lag > self.gain / 4 and self.task.context.archive.nfev > 4 * self.nfev
+        )
 
     def _tried(self, line: LineSearch, point: Array, outputs: Array) -> None:
         self.direction.has_walls |= self.model.is_constrained and not math.isfinite(outputs[0])
