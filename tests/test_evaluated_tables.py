@@ -17,6 +17,7 @@ from numpy.testing import assert_array_equal
 from vineda import Choice, Integer
 from vineda._problem.domain import read_domain
 from vineda._problem.evaluated import column_names, columns, log_rows, read_evaluated
+from vineda._problem.results import Evaluated
 from vineda._storage.log import Log
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -41,7 +42,7 @@ def path(tmp_path):
 def read(path, text=None, variables=PAIR):
     if text is not None:
         path.write_bytes(text if isinstance(text, bytes) else text.encode())
-    numbers, values, _ = read_evaluated("evaluated", path, variables)
+    numbers, values, *_ = read_evaluated("evaluated", path, variables)
     return np.column_stack([numbers, values]).tolist()
 
 
@@ -63,7 +64,7 @@ def assert_same(found, expected):
     ],
 )
 def test_columns_read_back(form):
-    table = columns(MIXED, *ROWS)
+    table = columns(MIXED, Evaluated(*ROWS))
     assert table["n"].dtype == np.int64
     assert (table["c"], table["error"]) == (["=b", None, "é"], [None, "-no", None])
     assert_same(read_evaluated("evaluated", form(table), MIXED), ROWS)
@@ -73,7 +74,9 @@ def test_columns_read_back(form):
 @pytest.mark.parametrize("form", [pd.DataFrame, pl.DataFrame])
 def test_tables_hold_options_of_any_type(options, form):
     variables, rows = domain({"c": Choice(options)}).variables, (np.eye(2)[:, 1:], np.ones(2), {})
-    assert_same(read_evaluated("evaluated", form(columns(variables, *rows)), variables), rows)
+    assert_same(
+        read_evaluated("evaluated", form(columns(variables, Evaluated(*rows))), variables), rows
+    )
 
 
 def test_own_columns_give_way_to_variables():
@@ -168,7 +171,7 @@ def test_any_option_reads_back_from_the_log(path, start):
     rng = np.random.default_rng(0)
     rows = np.column_stack([np.arange(n), rng.random(n)]), rng.normal(size=n) * 1e-9, {}
     path.write_bytes(start)
-    Log(path, column_names(variables)).add(log_rows(variables, *rows))
+    Log(path, column_names(variables)).add(log_rows(variables, Evaluated(*rows)))
     assert b"0x" not in path.read_bytes()
     assert_same(read_evaluated("evaluated", path, variables), rows)
 
@@ -179,7 +182,7 @@ def test_the_log_appears_with_its_first_row_and_stays_put(path, monkeypatch):
     monkeypatch.chdir(path.parent.parent)
     log.add([])
     assert not path.exists()
-    log.add(log_rows(MIXED, *ROWS[:2], {1: "too\n hot"}))
+    log.add(log_rows(MIXED, Evaluated(*ROWS[:2], {1: "too\n hot"})))
     assert path.read_bytes().decode() == (
         "t,n,c,value,error\r\n0.3333333333333333,3,'=b,0.1,\r\n1.234,0,None,,too hot\r\n"
         "5.0,9,é,nan,\r\n"

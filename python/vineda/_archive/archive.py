@@ -11,6 +11,8 @@ from vineda._archive.pending import Pending, keys
 from vineda._archive.population import Population
 from vineda._archive.rows import BARRED, CALLER, IMPORTED, UNASKED, Ids, Mask, Rows
 from vineda._problem.domain import Domain
+from vineda._problem.outputs import Outputs
+from vineda._problem.results import Evaluated, moved
 from vineda._support.checks import Array
 
 # The columns of the table. The point's numbers follow, and then the values of the constraints.
@@ -26,10 +28,11 @@ GRACE = 8
 
 
 class Evaluations(NamedTuple):
-    """A view of the table that later rows do not change. ``errors`` go by position."""
+    """A view of the table that later rows do not change. The dicts go by position."""
 
     table: Array
     errors: Mapping[int, str]
+    outputs: Mapping[int, Outputs]
     dim: int
 
     @property
@@ -49,9 +52,16 @@ class Evaluations(NamedTuple):
         return Population(self.numbers, self.values, self.table[:, VIOLATION])._order()
 
     def take(self, places: Ids) -> "Evaluations":
-        pairs = enumerate(places.tolist() if self.errors else ())
-        errors = {new: self.errors[old] for new, old in pairs if old in self.errors}
-        return Evaluations(self.table[places], errors, self.dim)
+        listed = places.tolist() if self.errors or self.outputs else ()
+        errors, outputs = moved(self.errors, listed), moved(self.outputs, listed)
+        return Evaluations(self.table[places], errors, outputs, self.dim)
+
+    def at(self, numbers: Array) -> list[Outputs]:
+        """What the evaluations of this point gave besides their values."""
+        if not self.outputs:
+            return []
+        places = np.flatnonzero((self.numbers == numbers).all(axis=1))
+        return list(moved(self.outputs, places.tolist()).values())
 
     def without(self, *proposers: int) -> "Evaluations":
         return self.take(np.flatnonzero(~np.isin(self.table[:, PROPOSER], proposers)))
@@ -71,6 +81,9 @@ class Archive:
         self.domain, dim = domain, domain.space.dim
         self.table, self.count = np.empty((0, POINT + dim)), 0
         self.errors: dict[int, str] = {}
+        # The named outputs and the residuals of the rows that have any, and their largest size.
+        self.outputs: dict[int, Outputs] = {}
+        self.output_size = 0
         # How often the table has been laid out anew, so that its rows have moved.
         self.layouts = 0
         self.pending = Pending.empty(dim)
@@ -108,7 +121,9 @@ class Archive:
 
     @property
     def evaluations(self) -> Evaluations:
-        return Evaluations(self.table[: self.count], self.errors, self.domain.space.dim)
+        return Evaluations(
+            self.table[: self.count], self.errors, self.outputs, self.domain.space.dim
+        )
 
     @property
     def awaited(self) -> Pending:
@@ -117,11 +132,29 @@ class Archive:
 
     def rows(self, places: Ids) -> Rows:
         """The finished rows at these places of the table."""
-        kept = Evaluations(self.table[places], {}, self.domain.space.dim)
+        kept = Evaluations(self.table[places], {}, {}, self.domain.space.dim)
         points = self.domain.variables.coordinates(kept.numbers.copy())
         population = Population(points, kept.values.copy(), kept.table[:, VIOLATION].copy())
         ids, proposers = kept.table[:, :VALUE].T.astype(np.int64)
-        return Rows(ids, proposers, population, kept.constraints)
+        residuals = self.residuals(moved(self.outputs, places.tolist()), len(places))
+        return Rows(ids, proposers, population, kept.constraints, 0.0, residuals)
+
+    def residuals(self, outputs: Mapping[int, Outputs], count: int) -> Array | None:
+        """The `Rows.residuals` of ``count`` rows with these outputs."""
+        known = {k: one.residuals for k, one in outputs.items() if one.residuals is not None}
+        if not known:
+            return None
+        table = np.full((count, len(next(iter(known.values())))), np.nan)
+        table[list(known)] = list(known.values())
+        return self.domain.reader.terms(table)
+
+    def constraints_at(self, point: Array) -> Array:
+        """The values of the constraints at an evaluated point. Empty if the table lacks it."""
+        if (point == self.best.points[0]).all() and self.leader.constraints.size:
+            return self.leader.constraints.ravel()
+        rows = self.evaluations
+        is_there = (rows.numbers == self.domain.variables.numbers(point)).all(axis=1)
+        return rows.constraints[np.flatnonzero(is_there)[-1:]].ravel()
 
     def is_overtaken(self, ids: Ids) -> Mask:
         """Whether a row that was asked for later is back."""
@@ -171,13 +204,14 @@ class Archive:
         ids, proposers = np.append(pending.ids, UNASKED), np.append(pending.proposers, CALLER)
         return ids[places], proposers[places], points
 
-    def record(self, rows: Rows, numbers: Array, errors: Mapping[int, str]) -> Rows:
-        """Counts and keeps new evaluations, and returns them ranked. ``errors`` go by position."""
+    def record(self, rows: Rows, told: Evaluated) -> Rows:
+        """Counts and keeps new evaluations, and returns them ranked."""
+        numbers, errors = told.numbers, told.errors
         if errors and not self.nfail:
             self.first_error = errors[min(errors)]
         self.nfev, self.nfail = self.nfev + rows.size, self.nfail + len(errors)
         self.returned = max(self.returned, *rows.ids.tolist())
-        self.keep(rows, numbers, errors)
+        self.keep(rows, numbers, errors, told.outputs)
         return self.offer(rows, numbers)
 
     def offer(self, rows: Rows, numbers: Array) -> Rows:
@@ -188,7 +222,13 @@ class Archive:
             self.leader, self.best_numbers = rows.take(np.arange(1)), numbers[order[0]].copy()
         return rows
 
-    def keep(self, rows: Rows, numbers: Array, errors: Mapping[int, str]) -> None:
+    def keep(
+        self,
+        rows: Rows,
+        numbers: Array,
+        errors: Mapping[int, str] = {},
+        outputs: Mapping[int, Outputs] = {},
+    ) -> None:
         start, end, dim = self.count, self.count + rows.size, numbers.shape[1]
         width = POINT + dim + rows.constraints.shape[1]
         if end > len(self.table) or width > self.table.shape[1]:
@@ -202,15 +242,23 @@ class Archive:
         self.count = end
         if errors:
             self.errors.update({start + place: text for place, text in errors.items()})
+        for place, one in outputs.items():
+            if one.named or one.residuals is not None:
+                self.outputs[start + place] = Outputs(one.value, one.named, one.residuals)
+                self.output_size = max(self.output_size, one.size)
         if self.cache is not None:
             for place, key in enumerate(keys(numbers), start):
                 self.cache.setdefault(key, place)
         if end > self._most_rows:
             self._thin()
 
-    def lay_out(self, table: Array, errors: Mapping[int, str]) -> None:
+    def lay_out(
+        self, table: Array, errors: Mapping[int, str], outputs: Mapping[int, Outputs]
+    ) -> None:
         """Takes another table. Earlier results still read the old one."""
         self.table, self.count, self.errors = table, len(table), dict(errors)
+        self.outputs = dict(outputs)
+        self.output_size = max((one.size for one in outputs.values()), default=0)
         self.layouts += 1
         if self.cache is not None:
             self.cache = {
@@ -218,8 +266,12 @@ class Archive:
             }
 
     @property
+    def row_size(self) -> int:
+        return int(self.table.shape[1]) + self.output_size
+
+    @property
     def _most_rows(self) -> int:
-        return max(min(MOST_ROWS, MOST_NUMBERS // self.table.shape[1]), 100)
+        return max(min(MOST_ROWS, MOST_NUMBERS // self.row_size), 100)
 
     def _grow(self, count: int, width: int) -> None:
         old = self.table[: self.count]
@@ -237,4 +289,4 @@ class Archive:
         improving = improving[:: math.ceil(len(improving) / (IMPROVING * most))]
         latest = np.arange(self.count - int(LATEST * most), self.count)
         kept = np.unique(np.concatenate([order[: int(BEST * most)], improving, latest]))
-        self.lay_out(*evaluations.take(kept)[:2])
+        self.lay_out(*evaluations.take(kept)[:3])

@@ -34,14 +34,17 @@ class Rows(NamedTuple):
     constraints: Array
     # The standard deviation of the values, as far as it is known.
     noise: float = 0.0
+    # In a fit, the terms whose squares add up to each value. NaN where a row has none.
+    residuals: Array | None = None
 
     @property
     def size(self) -> int:
         return len(self.ids)
 
     def take(self, index: Any) -> "Rows":
-        ids, proposers, population, constraints, noise = self
-        return Rows(ids[index], proposers[index], population.take(index), constraints[index], noise)
+        ids, proposers, population, constraints, noise, residuals = self
+        columns = ids[index], proposers[index], population.take(index), constraints[index]
+        return Rows(*columns, noise, None if residuals is None else residuals[index])
 
     def where(self, mask: Mask) -> "Rows":
         return self if np.count_nonzero(mask) == len(mask) else self.take(mask)
@@ -50,6 +53,16 @@ class Rows(NamedTuple):
         return self if self.size < 2 else self.take(self.population._order())
 
     def merged(self, other: "Rows") -> "Rows":
-        ours, theirs = ((r.ids, r.proposers, r.constraints, *r.population) for r in (self, other))
+        ours, theirs = ((r.ids, r.proposers, *r.population) for r in (self, other))
         columns: list[Any] = list(map(np.concatenate, zip(ours, theirs, strict=True)))
-        return Rows(columns[0], columns[1], Population(*columns[3:]), columns[2]).ranked()
+        population, both = Population(*columns[2:]), (self, other)
+        constraints = _joined([r.constraints for r in both])
+        blocks = [r.constraints[:, :0] if r.residuals is None else r.residuals for r in both]
+        residuals = _joined(blocks) if blocks[0].size or blocks[1].size else None
+        return Rows(columns[0], columns[1], population, constraints, 0.0, residuals).ranked()
+
+
+def _joined(blocks: list[Array]) -> Array:
+    """Rows from before the first success have no columns."""
+    width = max(block.shape[1] for block in blocks)
+    return np.concatenate([b if b.shape[1] else np.full((len(b), width), np.nan) for b in blocks])

@@ -11,6 +11,7 @@ from vineda._archive.pending import beyond
 from vineda._cli.output import show, user_errors
 from vineda._cli.problem_file import read_problem_file
 from vineda._problem.evaluated import column_names, log_rows, read_evaluated
+from vineda._problem.results import Evaluated
 from vineda._run.optimizer import Optimizer
 from vineda._storage.spreadsheet import csv_cell
 from vineda._support.checks import Array
@@ -41,10 +42,12 @@ def ask(problem: Path, count: int | None, pending: bool) -> None:
             points = variables.read("points", optimizer.ask(count or batch))
     if not (len(points) or pending):
         raise click.ClickException(f"there is nothing more to ask. {optimizer.result.message}")
-    rows = log_rows(variables, points, np.zeros(len(points)), {})
+    rows = log_rows(variables, Evaluated(points, np.zeros(len(points))))
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow(map(csv_cell, column_names(variables)[: variables.dim + 1]))
-    writer.writerows([*map(csv_cell, row[: variables.dim]), None] for row in rows)
+    limited = optimizer._state.setup.domain.reader.limited
+    writer.writerow(map(csv_cell, column_names(variables, limited)[:-1]))
+    gaps = [None] * (1 + len(limited))
+    writer.writerows([*map(csv_cell, row[: variables.dim]), *gaps] for row in rows)
     click.echo(text.getvalue(), nl=False)
 
 
@@ -60,11 +63,10 @@ def tell(problem: Path, results: Path, wants_json: bool) -> None:
     """
     with user_errors():
         optimizer, _ = _open(problem)
-        points, values, errors = read_evaluated("RESULTS", results, optimizer._variables)
-        new = _untold(optimizer, points, values)
-        failed = {j: errors[k] for j, k in enumerate(new) if k in errors}
-        optimizer.tell(points[new], values[new], _errors=failed)
-    click.echo(f"Took {len(new)} new of {len(points)} rows.", err=True)
+        limited = optimizer._state.setup.domain.reader.limited
+        told = read_evaluated("RESULTS", results, optimizer._variables, limited)
+        optimizer._tell(told.take(new := _untold(optimizer, told.numbers, told.values)))
+    click.echo(f"Took {len(new)} new of {len(told.values)} rows.", err=True)
     show(optimizer.result, wants_json)
 
 

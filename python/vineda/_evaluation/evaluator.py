@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any, NamedTuple, Protocol
@@ -12,6 +12,8 @@ from vineda._evaluation.crews import foreign_crew, is_foreign, local_crew, worke
 from vineda._evaluation.executors import size_of
 from vineda._evaluation.objective import Objective
 from vineda._evaluation.tasks import Crew, Job, described
+from vineda._problem.outputs import Outputs, Reading
+from vineda._problem.results import Evaluated
 from vineda._support import checks
 from vineda._support.checks import Array
 
@@ -20,8 +22,16 @@ class Outcome(NamedTuple):
     """Finished points. One that failed has the value NaN, and its error's text by its ticket."""
 
     tickets: Sequence[int]
-    values: list[float]
+    values: list[Reading]
     errors: dict[int, str]
+
+    @classmethod
+    def of(cls, tickets: Sequence[int], values: list[Reading], errors: dict[int, str]) -> "Outcome":
+        """Adds the errors that came with the values of the constraints."""
+        for ticket, value in zip(tickets, values, strict=True):
+            if isinstance(value, Outputs) and value.error:
+                errors[ticket] = value.error
+        return cls(tickets, values, errors)
 
 
 class Evaluator(Protocol):
@@ -54,22 +64,36 @@ def open_evaluator(
 ) -> Iterator[Evaluator]:
     """With ``one_by_one``, no finished point waits for others, except in a vectorized call."""
     timeout, skips = check_failure_settings(timeout, on_error), on_error == "skip"
-    job = Job(objective, "fun")
+    is_here = not (is_foreign(workers) or worker_count(workers) > 1 or timeout)
+    # A worker sees to it that an outside program does not outlive this process.
+    if is_here and not isinstance(objective.fun, Command):
+        yield _Here(objective, skips, one_by_one)
+        return
+    task = objective.portable()
+    job = Job(_Initialized(workers, task) if timeout else task, "fun")
     if timeout and type(workers).__module__.startswith("concurrent.futures."):
         # Their threads and processes cannot be stopped, and ours on the same machine can.
         workers = size_of(workers) or workers
     if is_foreign(workers):
         crew = foreign_crew(workers)
         job = Job(partial(_timed, job.packed, timeout), "fun") if timeout else job
-    # A worker sees to it that an outside program does not outlive this process.
-    elif (count := worker_count(workers)) > 1 or timeout or isinstance(objective.fun, Command):
-        crew = local_crew(count, timeout)
     else:
-        yield _Here(objective, skips, one_by_one)
-        return
+        crew = local_crew(worker_count(workers), timeout)
     calls = 16 if is_foreign(workers) and crew.slots == 1 else None
     with closing(crew):
         yield _OnWorkers(crew, job, skips, objective.vectorized, calls)
+
+
+def evaluate_all(evaluator: Evaluator, points: Array) -> Evaluated:
+    """The results in the order of the points. Nothing else may be pending."""
+    evaluator.submit(points, range(len(points)))
+    found: dict[int, Reading] = {}
+    errors: dict[int, str] = {}
+    while len(found) < len(points):
+        outcome = evaluator.collect()
+        found.update(zip(outcome.tickets, outcome.values, strict=True))
+        errors.update(outcome.errors)
+    return Evaluated.of(points, [found[k] for k in range(len(points))], errors)
 
 
 class _Here:
@@ -91,7 +115,7 @@ class _Here:
         if self._error is not None:
             raise self._error
         points, tickets = self._waiting.popleft()
-        values: list[float] = []
+        values: list[Reading] = []
         try:
             self._objective.evaluate(points, values)
         except BaseException as error:
@@ -107,8 +131,8 @@ class _Here:
             if count + 1 < len(points):
                 self._waiting.appendleft((points[count + 1 :], tickets[count + 1 :]))
             errors = {tickets[count]: described(error)}
-            return Outcome(tickets[: count + 1], [*values, math.nan], errors)
-        return Outcome(tickets, values, {})
+            return Outcome.of(tickets[: count + 1], [*values, math.nan], errors)
+        return (Outcome.of if self._skips else Outcome)(tickets, values, {})
 
 
 class _OnWorkers:
@@ -133,7 +157,7 @@ class _OnWorkers:
 
     def collect(self) -> Outcome:
         tickets: list[int] = []
-        values: list[float] = []
+        values: list[Reading] = []
         errors: dict[int, str] = {}
         while not tickets:
             if self._error is not None:
@@ -153,7 +177,7 @@ class _OnWorkers:
                     tickets.extend(its_tickets)
                     values.append(math.nan)
                     errors[its_tickets[0]] = described(done.error)
-        return Outcome(tickets, values, errors)
+        return Outcome.of(tickets, values, errors)
 
     def _send(self, points: Array, tickets: Sequence[int], count: int) -> None:
         parts = _parts(points, tickets, count)
@@ -165,6 +189,34 @@ def _parts(points: Array, tickets: Sequence[int], count: int) -> list[tuple[Arra
     count = min(count, len(points))
     cuts = [slice(len(points) * k // count, len(points) * (k + 1) // count) for k in range(count)]
     return [(points[cut], tickets[cut]) for cut in cuts]
+
+
+class _Initialized:
+    """Under a timeout, a task runs in a process of ours. That runs the executor's initializer."""
+
+    def __init__(self, workers: object, task: Objective) -> None:
+        owner, self._task = getattr(workers, "__self__", workers), task
+        self._setup = getattr(owner, "_initializer", None), getattr(owner, "_initargs", ())
+        try:
+            _ = Job(partial(print, self._setup), "").packed
+        except TypeError as error:
+            raise ValueError(
+                "with a timeout, evaluations run in processes that can be ended, but the "
+                f"initializer of workers cannot be sent there ({error.__cause__}); "
+                "drop the timeout, or let fun set itself up"
+            ) from None
+
+    def __call__(self, points: Array) -> list[Reading]:
+        return self._task(points)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _after, (*self._setup, self._task)
+
+
+def _after(initializer: Callable[..., object] | None, args: Any, task: Objective) -> Objective:
+    if initializer:
+        initializer(*args)
+    return task
 
 
 def _timed(packed: bytes, timeout: float, points: Array) -> Any:

@@ -1,11 +1,14 @@
-"""Calls the user's function on a batch, here or on workers, and checks what it returns."""
+"""One task: the user's function and the constraint functions, on a batch of points."""
 
+import math
+import pickle
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from vineda._support import checks
+from vineda._evaluation.tasks import Job, described
+from vineda._problem.outputs import Outputs, Reader, Reading
 from vineda._support.checks import Array
 
 Workers: TypeAlias = int | Executor | Callable[..., Iterable[Any]]
@@ -18,39 +21,66 @@ class Objective:
     vectorized: bool
     # From a row, or from all rows if vectorized, to what fun gets.
     decode: Callable[[Array], Any] | None = None
+    reader: Reader = Reader()
+    # From a row to what each constraint function returns.
+    constraints: Callable[[Array], list[Array]] | None = None
+    # Whether a point at which fun fails still gets its constraints.
+    skips: bool = False
 
-    def evaluate(self, points: Array, values: list[float]) -> None:
-        """Appends the values in order, so that an exception loses none of the earlier ones."""
-        fun, args, decode, points = self.fun, self.args, self.decode, points.copy()
+    def evaluate(self, points: Array, readings: list[Reading]) -> None:
+        """Appends the results in order, so that an exception loses none of the earlier ones."""
+        if not self.constraints:
+            return self._call(points.copy(), readings)
+        for part in [points] if self.vectorized else points[:, None]:
+            found: list[Reading] = []
+            try:
+                self._call(part.copy(), found)
+            except Exception as error:
+                if not self.skips or len(part) > 1:
+                    raise
+                found = [Outputs(math.nan, error=described(error))]
+            wholes = (one if isinstance(one, Outputs) else Outputs(one) for one in found)
+            readings += [
+                Outputs(one.value, one.named, one.residuals, self.constraints(point), one.error)
+                for one, point in zip(wholes, part, strict=True)
+            ]
+
+    def __call__(self, points: Array) -> list[Reading]:
+        readings: list[Reading] = []
+        self.evaluate(points, readings)
+        return readings
+
+    def portable(self) -> "Objective":
+        """Constraints travel by value to any executor. Those that cannot stay with the caller."""
+        try:
+            return replace(self, constraints=self.constraints and _ByValue(self.constraints))
+        except TypeError:
+            return replace(self, constraints=None)
+
+    def _call(self, points: Array, readings: list[Reading]) -> None:
+        fun, args, decode, reader = self.fun, self.args, self.decode, self.reader
         if self.vectorized:
-            values.extend(_batch(fun(decode(points) if decode else points, *args), len(points)))
+            results = fun(decode(points) if decode else points, *args)
+            readings += reader.read_all(
+                results, len(points), "with vectorized=True, the result of fun"
+            )
             return
+        takes_floats = not (reader.limited or reader.has_residuals)
         for point in map(decode, points) if decode else points:
             value = fun(point, *args)
-            values.append(value if isinstance(value, float) else _number(value))
-
-    def __call__(self, points: Array) -> list[float]:
-        values: list[float] = []
-        self.evaluate(points, values)
-        return values
+            readings.append(
+                value if takes_floats and isinstance(value, float) else reader.read(value)
+            )
 
 
-def _number(value: object) -> float:
-    array = checks.floats("the result of fun", value)
-    if array.size != 1:
-        raise ValueError(
-            f"fun must return one number per point; got shape {array.shape}. "
-            "Sum it, or pass vectorized=True if fun takes an (n, d) batch"
-        )
-    return array.item()
+class _ByValue:
+    """Lets plain pickle carry a lambda."""
 
+    def __init__(self, function: Callable[[Array], list[Array]]) -> None:
+        self._function, self._packed = function, Job(function, "constraints").packed
 
-def _batch(values: object, n: int) -> list[float]:
-    array = checks.floats("the result of fun", values)
-    if array.shape not in ((n,), (n, 1)) and not (n == array.size == 1):
-        raise ValueError(
-            f"with vectorized=True, fun must return {n} values for {n} rows; "
-            f"got shape {array.shape}"
-        )
-    numbers: list[float] = array.ravel().tolist()
-    return numbers
+    def __call__(self, point: Array) -> list[Array]:
+        return self._function(point)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (self._packed,)

@@ -1,24 +1,28 @@
-"""SciPy's constraint objects, as one table of limits on the values of one vector function."""
+"""SciPy's constraint objects and the limits on outputs, as one table of limits on values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vineda._problem.outputs import Outputs, check_name, numbers
 from vineda._problem.variables import Variables
 from vineda._support import checks
 from vineda._support.checks import Array
 
 # An equality is met within this, times its scale if that is below 1, or within rounding.
 EQUALITY_TOLERANCE, ROUNDING = 1e-6, 1e-13
+UNEVEN = "constraints must give the same number of values at every point"
+# From a point's numbers to what each constraint function returns.
+Functions: TypeAlias = Callable[[Array], list[Array]]
 
 
 class Constraint(NamedTuple):
-    """lower ≤ matrix @ x ≤ upper, or the same of function(x, *args)."""
+    """lower ≤ matrix @ x ≤ upper, or the same of function(x, *args) or of a named output."""
 
     lower: Array
     upper: Array
@@ -26,6 +30,12 @@ class Constraint(NamedTuple):
     function: Callable[..., Any] | None
     args: tuple[Any, ...]
     is_kept: NDArray[np.bool_]
+    output: str | None = None
+
+    @property
+    def is_checked_first(self) -> bool:
+        """Whether it may be computed at any point. The others are part of an evaluation."""
+        return not self.output and (self.function is None or bool(self.is_kept.any()))
 
 
 class Limits(NamedTuple):
@@ -44,6 +54,8 @@ class Constraints:
     variables: Variables
     probes: Array
     widths: list[int]
+    # Calls the functions at points outside an evaluation, with None for a point where they fail.
+    guard: Callable[[Functions, Array], Sequence[list[Array] | None]] | None = None
 
     def __bool__(self) -> bool:
         return bool(self.parts)
@@ -57,9 +69,23 @@ class Constraints:
         return any(c.is_kept.any() for c in self.parts)
 
     @cached_property
+    def first(self) -> "Constraints":
+        """The linear and the kept ones, which a strategy may call anywhere."""
+        parts = [c for c in self.parts if c.is_checked_first]
+        is_all = len(parts) == len(self.parts)
+        return self if is_all else Constraints(parts, self.variables, self.probes, [])
+
+    @cached_property
+    def functions(self) -> Functions | None:
+        """Those that run with the objective."""
+        calls = [(c.function, c.args) for c in self.parts if c.function and not c.is_checked_first]
+        return partial(_results, calls, self.variables.values) if calls else None
+
+    @cached_property
     def limits(self) -> Limits:
-        if not self.widths:
-            self.values(self.probes[:1])
+        for point in self.probes:
+            if not self.widths:
+                self.values(point[None])
         columns = [
             [np.broadcast_to(column, width) for column in (c.lower, c.upper, c.is_kept)]
             for c, width in zip(self.parts, self.widths, strict=True)
@@ -79,7 +105,10 @@ class Constraints:
         if not is_equality.any():
             return np.zeros(len(lower))
         level = np.where(is_equality, lower, 0.0)
-        gaps = np.nan_to_num(abs(self.values(self.probes) - level), nan=1.0, posinf=1.0)
+        # Only a function that is an equality is worth calling at the probes.
+        is_needed = any(c.function and (c.lower == c.upper).any() for c in self.parts)
+        found = self.values(self.probes, [Outputs(0.0) if is_needed else None] * len(self.probes))
+        gaps = np.nan_to_num(abs(found - level), nan=1.0, posinf=1.0)
         typical, near_one = gaps[:3].max(axis=0), np.median(gaps[3:], axis=0)
         scale = np.minimum(np.where(typical > 0, typical, 1.0), np.where(level, abs(level), 1.0))
         rounding = ROUNDING * np.maximum(abs(level), np.minimum(typical, near_one))
@@ -100,12 +129,37 @@ class Constraints:
         table = np.vstack(rows)
         return table[:, :-2], table[:, -2], table[:, -1]
 
-    def values(self, numbers: Array) -> Array:
-        """A row for each point. Each function is called once per point."""
-        blocks = [self._values(constraint, numbers) for constraint in self.parts]
+    def values(
+        self, numbers: Array, outputs: Sequence[Outputs | None] = (), first: Array | None = None
+    ) -> Array:
+        """A row for each point. NaN is unknown, and there are no columns until the widths show.
+
+        It calls what is in neither the points' ``outputs`` nor the values of those checked
+        ``first``. A point whose outputs are None has failed, and nothing more is called there.
+        """
+        outputs = outputs or [Outputs(0.0)] * len(numbers)
+        returned = self._returned(numbers, outputs)
+        if self.functions and not self.widths and not any(returned):
+            return np.empty((len(numbers), 0))
+        edges = pairwise([0, *accumulate(self.first.widths)])
+        blocks, count = list[Array](), 0
+        for c in self.parts:
+            if c.output:
+                cells = [one and one.named.get(c.output) for one in outputs]
+                block = np.array(cells, np.float64)[:, None]
+            elif c.is_checked_first:
+                block = self._values(c, numbers) if first is None else first[:, slice(*next(edges))]
+            else:
+                width = self.widths[len(blocks)] if self.widths else 0
+                block, count = _stacked([row and row[count] for row in returned], width), count + 1
+            if len(c.lower) not in (1, block.shape[1]):
+                raise ValueError(
+                    f"constraints gave {block.shape[1]} values for {len(c.lower)} limits"
+                )
+            blocks.append(block)
         widths = [block.shape[1] for block in blocks]
         if self.widths and widths != self.widths:
-            raise ValueError("constraints must give the same number of values at every point")
+            raise ValueError(UNEVEN)
         self.widths = widths
         return np.concatenate(blocks, axis=1)
 
@@ -117,6 +171,8 @@ class Constraints:
         return np.where(np.isnan(values), np.inf, np.fmax(beyond, 0.0))
 
     def violations(self, values: Array) -> Array:
+        if self and not values.shape[1] and not self.widths:
+            return np.full(len(values), np.inf)
         excess, total = self.excess(values), np.zeros(len(values))
         with np.errstate(over="ignore"):
             for start, end in pairwise([0, *accumulate(self.widths)]):
@@ -129,29 +185,70 @@ class Constraints:
 
     def _is_linear(self, c: Constraint) -> bool:
         logs = self.variables.logs
-        return c.function is None and not (
+        return not (c.function or c.output) and not (
             len(logs) and (c.matrix is None or c.matrix[:, logs].any())
         )
 
     def _values(self, c: Constraint, numbers: Array) -> Array:
         if c.function is None:
             with np.errstate(over="ignore", invalid="ignore"):
-                values = numbers if c.matrix is None else numbers @ c.matrix.T
-        else:
-            results = [c.function(self.variables.values(x), *c.args) for x in numbers.copy()]
-            values = checks.floats("the result of constraints", results).reshape(len(numbers), -1)
-        if len(c.lower) not in (1, values.shape[1]):
-            raise ValueError(f"constraints gave {values.shape[1]} values for {len(c.lower)} limits")
-        return values
+                return numbers if c.matrix is None else numbers @ c.matrix.T
+        calls, decode = [(c.function, c.args)], self.variables.values
+        return _stacked([_results(calls, decode, x)[0] for x in numbers], 0)
+
+    def _returned(
+        self, numbers: Array, outputs: Sequence[Outputs | None]
+    ) -> list[list[Array] | None]:
+        returned = [one.constraints if one else None for one in outputs]
+        missing = [k for k, one in enumerate(outputs) if one and one.constraints is None]
+        if self.functions and missing:
+            found = (self.guard or map)(self.functions, numbers[missing])
+            for k, row in zip(missing, found, strict=True):
+                returned[k] = row
+        return returned
 
 
-def read_constraints(constraints: object, variables: Variables, probes: Array) -> Constraints:
+def _results(calls: list[Any], decode: Callable[[Array], Any], point: Array) -> list[Array]:
+    name = "the result of constraints"
+    return [numbers(name, call(decode(point.copy()), *args)).ravel() for call, args in calls]
+
+
+def _stacked(rows: Sequence[Any], width: int) -> Array:
+    widths = {len(row) for row in rows if row is not None}
+    if len(widths) > 1:
+        raise ValueError(UNEVEN)
+    gap = np.full(widths.pop() if widths else width, np.nan)
+    return np.array([gap if row is None else row for row in rows])
+
+
+def read_constraints(constraints: object, variables: Variables) -> list[Constraint]:
     listed = constraints if isinstance(constraints, list | tuple) else [constraints]
-    parts = [
+    return [
         _read(f"constraints[{k}]", constraint, variables)
         for k, constraint in enumerate([] if constraints is None else listed)
     ]
-    return Constraints(parts, variables, probes, [])
+
+
+def read_limits(limits: object, taken: frozenset[str]) -> list[Constraint]:
+    if not isinstance(limits, Mapping | None):
+        raise TypeError(
+            f"limits must be a dict such as {{'stress': (None, 250)}}; got {checks.brief(limits)}"
+        )
+    parts = []
+    for output, pair in (limits or {}).items():
+        check_name("limits", output, taken)
+        name, form = f"limits[{output!r}]", "two numbers (low, high), with None for an open side"
+        if len(ends := checks.items(name, pair, form)) != 2:
+            raise ValueError(f"{name} must be {form}; got {checks.brief(pair)}")
+        low, high = (
+            far if end is None else checks.real(name, end)
+            for end, far in zip(ends, (-np.inf, np.inf), strict=True)
+        )
+        if low > high:
+            raise ValueError(f"{name} must have low <= high; got {checks.brief(pair)}")
+        lower, upper, is_kept = _limits(name, low, high, False)
+        parts.append(Constraint(lower, upper, None, None, (), is_kept, output))
+    return parts
 
 
 def _read(name: str, constraint: Any, variables: Variables) -> Constraint:

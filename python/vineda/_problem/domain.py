@@ -8,10 +8,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from vineda._problem.box import ROUNDING_REACH, Space
-from vineda._problem.constraints import Constraints, read_constraints
+from vineda._problem.constraints import Constraints, read_constraints, read_limits
+from vineda._problem.evaluated import column_names
 from vineda._problem.kinds import named_variables, plain_variables
 from vineda._problem.labels import default_labels, labelled, positional
 from vineda._problem.linear import Polytope
+from vineda._problem.outputs import Reader
 from vineda._problem.variables import Variables
 from vineda._support import checks
 from vineda._support.bounds import LARGEST, Bounds, read_bounds
@@ -36,6 +38,8 @@ class Domain:
     scale : ndarray, shape (d,)
         The length of a large step in each variable, which is the size of ``x0`` if that is less.
     x0 : ndarray, shape (n, d)
+    reader : Reader
+        Of what the objective returns.
     """
 
     variables: Variables
@@ -44,6 +48,7 @@ class Domain:
     scale: Array
     x0: Array
     constraints: Constraints
+    reader: Reader
 
     @cached_property
     def count(self) -> float:
@@ -62,7 +67,13 @@ class Domain:
 
 
 def read_domain(
-    bounds: Any, init_bounds: Any, x0: Any, integrality: Any, constraints: Any
+    bounds: Any,
+    init_bounds: Any,
+    x0: Any,
+    integrality: Any,
+    constraints: Any,
+    limits: Any = None,
+    reader: Reader | None = None,
 ) -> Domain:
     bounds, init_bounds = (list(b) if isinstance(b, Iterator) else b for b in (bounds, init_bounds))
     if not isinstance(bounds, Mapping):
@@ -103,9 +114,13 @@ def read_domain(
     start = space.repair(variables.coordinates(start))
     if np.array_equal(first, likely):
         likely_space = space
-    probes = start[:0] if constraints is None else _probes(space, likely_space, start, scale)
-    read = read_constraints(constraints, variables, variables.numbers(probes))
-    return Domain(variables, space, likely_space, scale, start, read)
+    taken = frozenset(column_names(variables))
+    parts = read_constraints(constraints, variables) + read_limits(limits, taken)
+    probes = _probes(space, likely_space, start, scale) if parts else start[:0]
+    read = Constraints(parts, variables, variables.numbers(probes), [])
+    limited = tuple(c.output for c in parts if c.output)
+    reader = replace(reader or Reader(), limited=limited, taken=taken)
+    return Domain(variables, space, likely_space, scale, start, read, reader)
 
 
 def _plain_limits(bounds: Any, init_bounds: Any, x0: Any) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Tables of evaluations: a column for each variable, then the value and the error."""
+"""Tables of evaluations: a column for each variable, the value, other outputs and the error."""
 
 import math
 import os
@@ -6,7 +6,7 @@ import pickle
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import compress
 from numbers import Real
@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vineda._problem.labels import as_list, is_missing, labelled, option_index
+from vineda._problem.outputs import Outputs
+from vineda._problem.results import Evaluated
 from vineda._problem.variables import Variables, with_gaps
 from vineda._storage import spreadsheet
 from vineda._storage.documents import as_path
@@ -30,14 +32,6 @@ TRUTHS = {
 }
 
 
-class Evaluated(NamedTuple):
-    """The values have the user's sign, and are NaN where the evaluation failed."""
-
-    numbers: Array
-    values: Array
-    errors: dict[int, str]
-
-
 class _Cells(NamedTuple):
     """The columns of `column_names`, the user's word for each row, and the decimal mark."""
 
@@ -45,17 +39,22 @@ class _Cells(NamedTuple):
     columns: list[list[Any]]
     place: Callable[[int], str]
     mark: str | None
+    others: dict[Any, list[Any]]
 
 
-def column_names(variables: Variables) -> list[str]:
+def column_names(variables: Variables, outputs: Iterable[str] = ()) -> list[str]:
     names = list(variables.names or (f"x[{k}]" for k in range(variables.dim)))
-    return [*names, *(f"({own})" if own in names else own for own in ("value", "error"))]
+    value, error = (f"({own})" if own in names else own for own in ("value", "error"))
+    return [*names, value, *outputs, error]
 
 
-def columns(
-    variables: Variables, numbers: Array, values: Array, errors: Mapping[int, str]
-) -> dict[str, Any]:
-    """A dict of columns, which pandas and polars take as it is."""
+def output_names(outputs: Iterable[Outputs]) -> list[str]:
+    return list(dict.fromkeys(name for one in outputs for name in one.named))
+
+
+def columns(variables: Variables, rows: Evaluated, names: Sequence[str] = ()) -> dict[str, Any]:
+    """A dict of columns with the outputs of these names, which pandas and polars take as it is."""
+    numbers, values, errors, outputs = rows
     table: list[Any] = list(numbers.T.copy())
     for k in variables.integers.tolist():
         if abs(table[k]).max(initial=0) < 2**63:
@@ -72,8 +71,27 @@ def columns(
         types = set(map(type, options)) - {type(None)}
         if (len(types) > 1 or dict in types) and not isinstance(first, str):
             table[k] = np.fromiter(table[k], object, len(numbers))
-    table += [np.array(values, dtype=float), [errors.get(row) for row in range(len(numbers))]]
-    return dict(zip(column_names(variables), table, strict=True))
+    named = [outputs[row].named if row in outputs else {} for row in range(len(numbers))]
+    table += [np.array(values, dtype=float)]
+    table += [_output_column([row.get(name) for row in named]) for name in names]
+    table += [[errors.get(row) for row in range(len(numbers))]]
+    return dict(zip(column_names(variables, names), table, strict=True))
+
+
+def _output_column(cells: list[Any]) -> Any:
+    """Numbers make an array, with NaN for a gap. Cells of mixed kinds become text."""
+    types = set(map(type, cells))
+    if types <= {float, int, bool, type(None)}:
+        return np.array(cells, float if type(None) in types else None)
+    if types <= {np.ndarray, type(None)}:
+        return [None if cell is None else cell.tolist() for cell in cells]
+    return [None if cell is None else str(_output_cell(cell)) for cell in cells]
+
+
+def _output_cell(cell: Any) -> object:
+    if isinstance(cell, np.ndarray):
+        return str(cell.tolist())
+    return " ".join(cell.split()) if isinstance(cell, str) else cell
 
 
 def portable(variables: Variables) -> Variables:
@@ -92,9 +110,10 @@ def portable(variables: Variables) -> Variables:
 
 
 def log_rows(
-    variables: Variables, numbers: Array, values: Array, errors: Mapping[int, str]
+    variables: Variables, told: Evaluated, names: Sequence[str] = ()
 ) -> list[list[object]]:
     """The cells that a log gets. A failed row has no value, and its error on one line."""
+    numbers, values, errors, outputs = told
     rows, integers = numbers.tolist(), variables.integers.tolist()
     cells = {k: _option_cells(options) for k, options in variables.options.items()}
     for index, (row, value) in enumerate(zip(rows, map(float, values), strict=True)):
@@ -105,14 +124,24 @@ def log_rows(
         ):
             row[k] = None
         error = " ".join(errors.get(index, "").split())
-        row += [None, error] if error else [value, None]
+        named = outputs[index].named if index in outputs else {}
+        row += [
+            None if error else value,
+            *(_output_cell(named.get(n)) for n in names),
+            error or None,
+        ]
     return list(rows)
 
 
-def read_evaluated(name: str, source: Any, variables: Variables) -> Evaluated:
-    """Read a CSV file, a table, a dict of columns, a list of dicts or a result."""
+def read_evaluated(
+    name: str, source: Any, variables: Variables, limited: Sequence[str] = ()
+) -> Evaluated:
+    """Read a CSV file, a table, a dict of columns, a list of dicts or a result.
+
+    Its other columns are outputs. The ``limited`` ones must be there, and hold numbers.
+    """
     is_file = isinstance(source, str | os.PathLike)
-    where, table, place, mark = (_file if is_file else _table)(name, source, variables)
+    where, table, place, mark, others = (_file if is_file else _table)(name, source, variables)
     *points, outcomes, messages = table
     labels = column_names(variables)
 
@@ -167,7 +196,43 @@ def read_evaluated(name: str, source: Any, variables: Variables) -> Evaluated:
         for index, row in enumerate(np.compress(is_kept, rows).tolist())
         if row in failed and not _is_absent(messages[row])
     }
-    return Evaluated(numbers[is_kept], values[is_kept], errors)
+    own, values = np.compress(is_kept, rows).tolist(), values[is_kept]
+    named = _read_outputs(_Cells(where, [], place, mark, others), own, values, limited)
+    outputs = {k: Outputs(values.item(k), row) for k, row in enumerate(named) if row}
+    return Evaluated(numbers[is_kept], values, errors, outputs)
+
+
+def _read_outputs(
+    cells: _Cells, rows: list[int], values: Array, limited: Sequence[str]
+) -> list[dict[str, Any]]:
+    where, _, place, mark, others = cells
+    labels, named = list(others), [dict[str, Any]() for _ in rows]
+    names = {label: label for label in labels if isinstance(label, str) and label.strip()}
+    for name, k in zip(limited, spreadsheet.find_columns(where, labels, limited), strict=True):
+        if k is None and np.isfinite(values).any():
+            raise spreadsheet.lacking(where, name, labels)
+        names |= {} if k is None else {labels[k]: name}
+    for label, name in names.items():
+        column = [others[label][row] for row in rows]
+
+        def at(k: int, label: str = label) -> str:
+            return f"{where}, {place(rows[k])}, column {label!r}"
+
+        for k, cell in enumerate(column if name in limited else ()):
+            if _is_blank(cell) and math.isfinite(values[k]):
+                raise ValueError(f"{at(k)} is empty, but has limits; fill it, or delete the row")
+        try:
+            found = _numbers(
+                [math.nan if _is_failure(c) or _is_blank(c) else c for c in column], mark, at
+            ).tolist()
+        except ValueError:
+            if name in limited:
+                raise
+            found = list(map(str, column))
+        for row, cell, entry in zip(named, column, found, strict=True):
+            if not _is_absent(cell):
+                row[name] = cell if type(cell) in (int, bool) else entry
+    return named
 
 
 def _file(name: str, source: Any, variables: Variables) -> _Cells:
@@ -183,7 +248,7 @@ def _file(name: str, source: Any, variables: Variables) -> _Cells:
     sheet = spreadsheet.read_sheet(where, data, [*names, *column_names(variables)])
     needed, error_at = _positions(where, sheet.header, variables)
     # Only a log is written row by row, and each log has a column of errors.
-    if error_at is not None and sheet.is_cut(needed):
+    if error_at is not None and sheet.is_cut([*needed, error_at - 1]):
         sheet.rows.pop()
         warnings.warn(
             f"{where}: left out line {sheet.lines[-1]}, which may be cut off; "
@@ -197,7 +262,10 @@ def _file(name: str, source: Any, variables: Variables) -> _Cells:
     is_plain = sheet.delimiter == "," and not any(
         "," in "".join(cells) for k, cells in enumerate(table[:-1]) if k not in variables.options
     )
-    return _Cells(where, table, lambda row: f"line {sheet.lines[row]}", "." if is_plain else mark)
+    rest = [k for k in range(len(sheet.header)) if k not in (*needed, error_at)]
+    others = {sheet.header[k].strip(): sheet.column(k) for k in rest}
+    mark = "." if is_plain else mark
+    return _Cells(where, table, lambda row: f"line {sheet.lines[row]}", mark, others)
 
 
 def _table(name: str, source: Any, variables: Variables) -> _Cells:
@@ -225,7 +293,11 @@ def _table(name: str, source: Any, variables: Variables) -> _Cells:
             )
         table.append(cells)
     table += [[None] * len(table[0])] * (error_at is None)
-    return _Cells(name, table, lambda row: f"row {row}", None)
+    rest = [
+        (pair[0], as_list(pair[1])) for k, pair in enumerate(pairs) if k not in (*needed, error_at)
+    ]
+    others = {label: cells for label, cells in rest if cells and len(cells) == len(table[0])}
+    return _Cells(name, table, lambda row: f"row {row}", None, others)
 
 
 def _spellings(variables: Variables) -> list[list[str]]:

@@ -10,9 +10,12 @@ import numpy as np
 from vineda import _core
 from vineda._archive.pending import keys
 from vineda._evaluation.evaluator import Outcome
+from vineda._problem.outputs import Outputs, Reading
+from vineda._problem.results import Evaluated
 from vineda._run import migration, saved_state
 from vineda._run.state import Setup, State
 from vineda._search.methods import earlier_recipes
+from vineda._storage import codec
 from vineda._storage.agreement import still_agrees
 from vineda._storage.damage import DAMAGE, blamed_on
 from vineda._storage.documents import Content, Format
@@ -33,7 +36,7 @@ class Checkpoint:
     def __init__(self, file: JournaledFile, state: State, is_same: bool) -> None:
         self.file, self.state, self._is_same = file, state, is_same
         # The results since the last save that the run has not asked for again, by their points.
-        self.journal: dict[bytes, list[tuple[float, str | None]]] = {}
+        self.journal: dict[bytes, list[tuple[Reading, str | None]]] = {}
         # How far the file has the archive, unless it must be saved whole.
         self._saved: tuple[object, int, int] | None = None
         self._is_behind, self._is_resumed = False, file.path.exists()
@@ -51,7 +54,7 @@ class Checkpoint:
         archive, history = self.state.archive, self.state.archive.history
         self.file.check_unchanged()
         layout, (size, journal_size) = (archive.layouts, history.stride), self.file.sizes
-        is_small = archive.count * archive.table.shape[1] + 4 * history.count <= SMALL
+        is_small = archive.count * archive.row_size + 4 * history.count <= SMALL
         is_whole = is_whole or is_small or journal_size >= JOURNAL_RATIO * size
         saved, self._saved = self._saved, None
         self._is_behind = bool(saved and saved[0] == layout and not is_whole)
@@ -62,7 +65,7 @@ class Checkpoint:
             self.file.rewrite({**head, **saved_state.dump(self.state)})
         self._saved = layout, archive.count, history.count
         if self.journal:
-            self.note(*self.entries())
+            self.note(self.entries())
 
     def upgrade(self) -> None:
         """Before a run goes on, a file of an earlier release is saved in today's form."""
@@ -74,9 +77,13 @@ class Checkpoint:
         if self._is_behind:
             self.save(is_whole=True)
 
-    def note(self, numbers: Array, values: Sequence[float], errors: dict[int, str]) -> None:
-        pairs = enumerate(zip(numbers.tolist(), values, strict=True))
-        self.file.append([[*pair, errors.get(k)] for k, pair in pairs], is_durable=False)
+    def note(self, told: Evaluated) -> None:
+        """A record is the point, the value, the error, and any other outputs."""
+        pairs = enumerate(zip(told.numbers.tolist(), told.values.tolist(), strict=True))
+        records = [[*pair, told.errors.get(k)] for k, pair in pairs]
+        for k, one in told.outputs.items():
+            records[k].append(codec.encode([one.named, one.residuals, one.constraints], {}))
+        self.file.append(records, is_durable=False)
 
     def recalled(self, numbers: Array, tickets: Sequence[int]) -> Outcome:
         """Takes the results of these points out of the journal."""
@@ -89,33 +96,43 @@ class Checkpoint:
         errors = {ticket: error for ticket, (_, error) in found.items() if error is not None}
         return Outcome(list(found), [value for value, _ in found.values()], errors)
 
-    def unclaimed(self) -> tuple[Array, Array, dict[int, str]]:
+    def unclaimed(self) -> Evaluated:
         """Takes all results out of the journal."""
-        (numbers, values, errors), self.journal = self.entries(), {}
-        return numbers, np.array(values), errors
+        entries, self.journal = self.entries(), {}
+        return entries
 
-    def verify(self, evaluate: Callable[[Array], list[float]] | None) -> None:
+    def verify(self, evaluate: Callable[[Array], Evaluated] | None) -> None:
         """Refuses the file if the objective or the constraints no longer give its values."""
         if self._is_same or not self._is_resumed:
             return
         setup, references = self.state.setup, self.state.archive.evaluations.references()
         constraints, levels = setup.domain.constraints, references.constraints
-        if constraints and levels.size and (is_known := ~np.isnan(levels).all(axis=1)).any():
-            where = references.numbers[is_known]
-            if not still_agrees(levels[is_known], lambda: constraints.values(where)):
-                raise self._refusal("constraints", can_insist=True)
         numbers, values = references.numbers.copy(), setup.sign * references.values
+        is_noisy, passes = self.state.strategy.noise().is_noisy, list[Evaluated]()
         if not len(values) and self.journal:
-            numbers, values = map(np.array, self.entries()[:2])
+            numbers, values = self.entries()[:2]
             numbers, values = (column[np.isfinite(values)][:3] for column in (numbers, values))
-        is_noisy = self.state.strategy.noise().is_noisy
-        if evaluate and not still_agrees(values, lambda: evaluate(numbers), is_noisy):
+
+        def levels_again() -> Array:
+            """Without an evaluation, limited outputs count as stored."""
+            passes.extend([evaluate(numbers)] if evaluate else [])
+            known = passes[-1].outputs if passes else references.outputs
+            outputs = [known.get(k, Outputs(0.0)) for k in range(len(numbers))]
+            return np.where(np.isnan(levels), np.nan, constraints.values(numbers, outputs))
+
+        if constraints and not np.isnan(levels).all() and not still_agrees(levels, levels_again):
+            raise self._refusal("constraints or limited outputs", can_insist=True)
+        # An evaluation serves both checks.
+        if evaluate and not still_agrees(
+            values, lambda: (passes.pop() if passes else evaluate(numbers)).values, is_noisy
+        ):
             raise self._refusal("the values of fun with its args", can_insist=True)
 
-    def entries(self) -> tuple[Array, list[float], dict[int, str]]:
+    def entries(self) -> Evaluated:
         rows = [(key, *result) for key, results in self.journal.items() for result in results]
         errors = {k: row[2] for k, row in enumerate(rows) if row[2] is not None}
-        return np.array([np.frombuffer(row[0]) for row in rows]), [row[1] for row in rows], errors
+        numbers = np.array([np.frombuffer(row[0]) for row in rows])
+        return Evaluated.of(numbers, [row[1] for row in rows], errors)
 
     def _load(self) -> None:
         (version, content, records), called = self.file.read(), self.state.setup
@@ -145,9 +162,14 @@ class Checkpoint:
                 records = records[saves[-1] + 1 :] if saves else records
         for record in records:
             with suppress(*DAMAGE):
-                numbers, value, error = record
+                numbers, value, error, *more = record
                 saved_state.check_bounds(state, point := np.array([numbers], float))
-                result = float(value), None if error is None else str(error)
+                reading = (
+                    saved_state.outputs_of(value, codec.decode(more[0], {}))
+                    if more
+                    else float(value)
+                )
+                result = reading, None if error is None else str(error)
                 self.journal.setdefault(keys(point)[0], []).append(result)
 
     def _changes(self, version: int, content: Content, setup: Setup) -> list[str]:
@@ -179,7 +201,10 @@ def _settings(setup: Setup) -> Content:
         "init_bounds": (space.init_lower, space.init_upper),
         "integrality": variables.integers,
         "x0": setup.domain.x0,
-        "constraints": [(*c[:3], c.is_kept) for c in setup.domain.constraints.parts],
+        "constraints": [
+            (*c[:3], c.is_kept, *[c.output] * bool(c.output))
+            for c in setup.domain.constraints.parts
+        ],
         "method": setup.method,
         "noisy": setup.noisy,
         "sense": setup.sign,

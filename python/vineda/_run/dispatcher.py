@@ -7,6 +7,8 @@ from itertools import count
 import numpy as np
 
 from vineda._evaluation.evaluator import Evaluator, Outcome
+from vineda._problem.outputs import Reading
+from vineda._problem.results import Evaluated, moved
 from vineda._run.optimizer import Optimizer
 from vineda._support.checks import Array
 
@@ -29,7 +31,7 @@ class Dispatcher:
     def generation(self, size: int | None) -> None:
         """Evaluates one batch whole, so that the run does not depend on the workers."""
         if len(points := self._next(size)):
-            self._tell(*self._evaluate(points))
+            self._tell(self._evaluate(points))
         elif not self._optimizer.stop:
             raise ValueError("the method asks for no points; its batch must be at least 1")
 
@@ -43,15 +45,7 @@ class Dispatcher:
         if self._out:
             found, values, errors = self._collect(self._out)
             points = np.array([self._out.pop(key) for key in found])
-            self._tell(points, np.array(values), {found.index(k): errors[k] for k in errors})
-
-    def values_at(self, points: Array) -> list[float]:
-        """Evaluates outside the run."""
-        self._evaluator.submit(points, range(len(points)))
-        found: dict[int, float] = {}
-        while len(found) < len(points):
-            found.update(zip(*self._evaluator.collect()[:2], strict=True))
-        return [found[k] for k in range(len(points))]
+            self._tell(Evaluated.of(points, values, moved(errors, found)))
 
     def _next(self, n: int | None) -> Array:
         if not len(self._unsent):
@@ -76,28 +70,24 @@ class Dispatcher:
         keys, values, errors = outcome = self._evaluator.collect()
         if self._file or self._optimizer._log:
             numbers = np.array([points[key] for key in keys])
-            by_place = {keys.index(key): text for key, text in errors.items()}
+            told = Evaluated.of(numbers, values, moved(errors, keys))
             if self._file:
-                self._file.note(numbers, values, by_place)
-            self._optimizer._write_log(numbers, np.array(values), by_place)
+                self._file.note(told)
+            self._optimizer._write_log(told)
         return outcome
 
-    def _evaluate(self, points: Array) -> tuple[Array, Array, dict[int, str]]:
+    def _evaluate(self, points: Array) -> Evaluated:
         """The results in the order of the points. An exception loses none that came before it."""
         self._submit(points, range(len(points)))
         found: list[int] = []
-        values: list[float] = []
+        values: list[Reading] = []
         errors: dict[int, str] = {}
 
-        def results() -> tuple[Array, Array, dict[int, str]]:
+        def results() -> Evaluated:
             if found == list(range(len(points))):
-                return points, np.array(values), errors
-            order, places = np.argsort(found), {key: k for k, key in enumerate(sorted(found))}
-            return (
-                points[sorted(found)],
-                np.array(values)[order],
-                {places[k]: errors[k] for k in errors},
-            )
+                return Evaluated.of(points, values, errors)
+            told = Evaluated.of(points[found], values, moved(errors, found))
+            return told.take(np.argsort(found).tolist())
 
         try:
             while len(found) < len(points) and not self._is_hopeless(len(found), errors):
@@ -107,15 +97,14 @@ class Dispatcher:
                 errors.update(outcome.errors)
         except BaseException:
             if found:
-                self._optimizer._record(*results())
+                self._optimizer._record(results())
             raise
         return results()
 
     def _evaluate_aside(self, points: Array) -> Array:
         """For a local search, within a generation."""
-        points, values, errors = self._evaluate(points)
-        self._optimizer._record(points, values, errors)
-        return self._state.setup.sign * values
+        self._optimizer._record(told := self._evaluate(points))
+        return self._state.setup.sign * told.values
 
     def _is_hopeless(self, found: int, errors: dict[int, str]) -> bool:
         """Waits for the first points, whichever worker has them."""
@@ -123,13 +112,13 @@ class Dispatcher:
             return False
         return all(k in errors for k in range(max(FIRST_FAILURES - self._archive.nfev, 1)))
 
-    def _tell(self, points: Array, values: Array, errors: dict[int, str]) -> None:
-        optimizer, archive = self._optimizer, self._archive
+    def _tell(self, told: Evaluated) -> None:
+        optimizer, archive, errors = self._optimizer, self._archive, told.errors
         if errors and not archive.nfail:
             logging.getLogger("vineda").warning("An evaluation failed with %s", errors[min(errors)])
-        optimizer.tell(points, values, _errors=errors)
+        optimizer._tell(told)
         # Failures may simply come back sooner than the values that are still out.
         if archive.nfail == archive.nfev >= max(FIRST_FAILURES, 2 * len(self._out)):
             optimizer._stop = optimizer.stop or "failed"
         if self._file and not (len(self._unsent) or self._recalled) and self._file.journal:
-            optimizer._adopt(*self._file.unclaimed())
+            optimizer._adopt(self._file.unclaimed())

@@ -12,6 +12,8 @@ from vineda._archive.archive import MOST_PENDING, MOST_ROWS
 from vineda._archive.pending import keys
 from vineda._archive.population import Population
 from vineda._archive.rows import BARRED, REPEAT, Ids, Mask, Rows
+from vineda._problem.outputs import Outputs
+from vineda._problem.results import Evaluated
 from vineda._search.strategy import Batch, Context
 from vineda._storage.codec import saved
 from vineda._support.checks import Array
@@ -24,37 +26,42 @@ MOST_BARRED = 1000
 @dataclass(eq=False)
 class Filter:
     context: Context
+    # The published methods call every constraint function at a barred point, to rank it.
+    ranks_by_all: bool
     answers: Rows | None = None
     # Why the run ends, once no more points pass.
     ending: str | None = None
 
     @cached_property
     def _measured(self) -> dict[bytes, Array]:
-        """The constraints at points that passed. A point that comes back changed is not here."""
+        """The constraints that were checked first, at points that passed and come back as such."""
         return {}
 
-    def judged(self, points: Array, numbers: Array, values: Array) -> tuple[Population, Array]:
-        """Adds the constraints. An objective may be NaN where one of them is broken."""
-        constraints = self.context.domain.constraints
+    def judged(
+        self, points: Array, values: Array, told: Evaluated
+    ) -> tuple[Population, Array, float, Array | None]:
+        """The fields of `Rows` after the ids. An objective may be NaN at a broken constraint."""
+        constraints, count = self.context.domain.constraints, len(values)
+        residuals = self.context.archive.residuals(told.outputs, count) if told.outputs else None
         if not constraints:
-            return Population(points, values, np.zeros(len(values))), np.empty((len(values), 0))
-        known = [self._measured.pop(key, None) for key in keys(numbers)]
-        if missing := [k for k, row in enumerate(known) if row is None]:
-            for k, row in zip(missing, constraints.values(numbers[missing]), strict=True):
-                known[k] = row
-        violations = constraints.violations(levels := np.array(known))
+            return Population(points, values, np.zeros(count)), np.empty((count, 0)), 0.0, residuals
+        plain = Outputs(0.0)
+        outputs = [told.outputs.get(k, None if k in told.errors else plain) for k in range(count)]
+        levels = constraints.values(told.numbers, outputs, self._first(told.numbers))
+        violations = constraints.violations(levels)
         is_undefined = np.isnan(values) & (violations > 0) & (violations < np.inf)
-        return Population(points, np.where(is_undefined, np.inf, values), violations), levels
+        population = Population(points, np.where(is_undefined, np.inf, values), violations)
+        return population, levels, 0.0, residuals
 
     def bars(self, numbers: Array) -> Mask:
         """Which points break a constraint that must be kept."""
-        constraints, measured = self.context.domain.constraints, self._measured
-        if not constraints.has_kept:
+        first, measured = self.context.domain.constraints.first, self._measured
+        if not first.has_kept:
             return np.zeros(len(numbers), bool)
         for key in list(measured)[:-MOST_PENDING] if len(measured) > 2 * MOST_PENDING else ():
             del measured[key]
-        measured.update(zip(keys(numbers), levels := constraints.values(numbers), strict=True))
-        return np.asarray(constraints.excess(levels)[:, constraints.limits.is_kept].any(axis=1))
+        measured.update(zip(keys(numbers), levels := first.values(numbers), strict=True))
+        return np.asarray(first.excess(levels)[:, first.limits.is_kept].any(axis=1))
 
     def passed(self, ids: Ids, batch: Batch, numbers: Array, uses_cache: bool) -> Mask:
         """Which points need an evaluation."""
@@ -69,19 +76,13 @@ class Filter:
             if len(seen := np.flatnonzero(places >= 0)):
                 known = archive.rows(places[seen])
                 population = known.population._replace(points=batch.points[seen])
-                self._answer(
-                    Rows(ids[seen], proposers[seen], population, known.constraints).ranked()
-                )
+                self._answer(Rows(ids[seen], proposers[seen], population, *known[3:]).ranked())
         new = np.flatnonzero(is_new)
         if len(new) and len(barred := new[self.bars(numbers[new])]):
-            judged = self.judged(
-                batch.points[barred], numbers[barred], np.full(len(barred), np.inf)
-            )
+            judged = self._barred(batch.points[barred], numbers[barred])
             rows, is_new[barred] = Rows(ids[barred], proposers[barred], *judged), False
             if archive.cache is not None or archive.count < MOST_BARRED:
-                archive.keep(
-                    rows._replace(proposers=np.full(rows.size, BARRED)), numbers[barred], {}
-                )
+                archive.keep(rows._replace(proposers=np.full(rows.size, BARRED)), numbers[barred])
             self._answer(archive.offer(rows, numbers[barred]))
         return is_new
 
@@ -112,6 +113,28 @@ class Filter:
         if new := [k for k, key in left if key not in out]:
             return points[new[:n]], False
         return points[[k for k, _ in left[:n]] or [0]], bool(left)
+
+    def _first(self, numbers: Array) -> Array | None:
+        first = self.context.domain.constraints.first
+        if not first.has_kept:
+            return None
+        known = [self._measured.pop(key, None) for key in keys(numbers)]
+        if missing := [k for k, row in enumerate(known) if row is None]:
+            for k, row in zip(missing, first.values(numbers[missing]), strict=True):
+                known[k] = row
+        return np.array(known)
+
+    def _barred(self, points: Array, numbers: Array) -> tuple[Population, Array]:
+        """A barred point is not evaluated, so it ranks by what is checked first."""
+        constraints, first = self.context.domain.constraints, self._first(numbers)
+        assert first is not None
+        outputs = [Outputs(0.0) if self.ranks_by_all else None] * len(numbers)
+        levels = constraints.values(numbers, outputs, first)
+        violations = constraints.first.violations(first)
+        if self.ranks_by_all:
+            whole = constraints.violations(levels)
+            violations = np.where(whole < np.inf, whole, violations)
+        return Population(points, np.full(len(points), np.inf), violations), levels
 
     def _answer(self, rows: Rows) -> None:
         self.answers = self.answers.merged(rows) if self.answers else rows

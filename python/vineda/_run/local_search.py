@@ -7,6 +7,7 @@ import numpy as np
 
 from vineda._archive.population import Population
 from vineda._archive.rows import LOCAL
+from vineda._problem.results import Evaluated
 from vineda._run.filter import Filter
 from vineda._search.methods import LocalSearch
 from vineda._search.proposer import drawn
@@ -44,7 +45,7 @@ class LocalSearchPart:
         values = checks.floats("the values of local_search", values).ravel()
         points = space.repair(drawn("local_search", points, len(values), space.dim))
         numbers = gate.context.domain.variables.numbers(points)
-        self.latest = gate.judged(points, numbers, values)[0].ranked()
+        self.latest = gate.judged(points, values, _as_evaluated(gate, numbers, values))[0].ranked()
         return self.latest.merged(new.take(is_barred))
 
     def _evaluate(self, trials: Array) -> Array:
@@ -62,3 +63,10 @@ class LocalSearchPart:
             raise _OutOfBudget
         values[allowed] = found
         return values
+
+
+def _as_evaluated(gate: Filter, numbers: Array, values: Array) -> Evaluated:
+    """Limited outputs are known only at points that have been evaluated."""
+    rows = gate.context.archive.evaluations
+    found = map(rows.at, numbers) if gate.context.domain.reader.limited else ()
+    return Evaluated(numbers, values, {}, {k: at[-1] for k, at in enumerate(found) if at})

@@ -259,7 +259,7 @@ class Reader:
             is_barred = constraints.has_kept and violations[0] and not math.isfinite(value)
             point = Population(numbers[None], np.array([self.state.setup.sign * value]), violations)
             row = Rows(np.full(1, UNASKED), np.full(1, BARRED if is_barred else 1), point, levels)
-            archive.keep(row, numbers[None], {})
+            archive.keep(row, numbers[None])
 
     def _search_1(self, data: Content, rival: Population | None) -> EDALoop:
         kind, size, centre, scale, max_evals = data["plan"]

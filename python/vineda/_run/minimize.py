@@ -1,7 +1,7 @@
 """The functions that optimise in one call."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any, ParamSpec
@@ -9,8 +9,10 @@ from typing import Any, ParamSpec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda._evaluation.evaluator import check_failure_settings, open_evaluator
+from vineda._evaluation.crews import is_foreign
+from vineda._evaluation.evaluator import check_failure_settings, evaluate_all, open_evaluator
 from vineda._evaluation.objective import Objective, Workers
+from vineda._problem.constraints import Functions
 from vineda._problem.domain import SearchBounds
 from vineda._run.checkpoint import CHECKPOINT_FILE
 from vineda._run.dispatcher import Dispatcher
@@ -20,7 +22,7 @@ from vineda._search.methods import EDA
 from vineda._storage.documents import FilePath, as_path
 from vineda._storage.journal import JournaledFile
 from vineda._support import bars, checks
-from vineda._support.checks import Seed
+from vineda._support.checks import Array, Seed
 
 P = ParamSpec("P")
 
@@ -53,13 +55,15 @@ def minimize(
     evaluated: Any = None,
     log: FilePath | None = None,
     batch: int | None = None,
+    limits: Mapping[str, Any] | None = None,
 ) -> Result:
     """Find the lowest value of a function, without derivatives.
 
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args)`` returns a number. NaN counts as the worst value.
+        ``fun(x, *args)`` returns a number, or a dict with ``"value"`` and any other outputs. NaN
+        counts as the worst value.
     bounds : pairs of (low, high), scipy.optimize.Bounds or dict, optional
         Hard limits: ``fun`` is never called outside. None or infinity leaves a side open. A dict
         gives each variable a name and a `Real`, `Integer`, `Choice` or pair. ``fun`` and the
@@ -91,7 +95,8 @@ def minimize(
         Which variables are integers.
     constraints : LinearConstraint, NonlinearConstraint, dict or a list of them, optional
         SciPy's. Feasible points rank first, but ``fun`` is called at infeasible ones too,
-        unless the constraint has ``keep_feasible=True``. It may return NaN there.
+        unless the constraint has ``keep_feasible=True``. It may return NaN there. The other
+        constraint functions run in one task with ``fun``.
     checkpoint : path, optional
         Saved after each generation. The same call resumes from it, after a check that ``fun`` and
         the constraints still give a few stored values.
@@ -115,6 +120,8 @@ def minimize(
     batch : int, optional
         Evaluate just this many points in each round, such as one for each worker. The run stays
         repeatable, and each round counts as a generation.
+    limits : dict, optional
+        A pair (low, high) for outputs of ``fun``, by name. None leaves a side open.
 
     Returns
     -------
@@ -189,13 +196,20 @@ def optimize(
     file = None
     if checkpoint is not None:
         file = JournaledFile(as_path("checkpoint", checkpoint), CHECKPOINT_FILE)
+    is_guarded = timeout or on_error == "skip"
+    guard = partial(_guarded, workers, timeout, on_error) if is_guarded else None
     with ExitStack() as stack:
         stack.enter_context(file.held() if file else nullcontext())
-        optimizer = Optimizer(sense=sense, _is_driven=True, _file=file, **settings)
+        optimizer = Optimizer(sense=sense, _is_driven=True, _file=file, _guard=guard, **settings)
         if asynchronous and optimizer._state.local_search:
             raise ValueError("local_search works on whole generations; drop asynchronous=True")
         variables, extra = optimizer._variables, args if isinstance(args, tuple) else (args,)
-        objective = Objective(fun, extra, vectorized, variables.values if variables.names else None)
+        domain, decode = (
+            optimizer._state.setup.domain,
+            variables.values if variables.names else None,
+        )
+        parts = domain.reader, domain.constraints.functions, on_error == "skip"
+        objective = Objective(fun, extra, vectorized, decode, *parts)
         singly = asynchronous or bool(file or optimizer._log)
         evaluator = stack.enter_context(
             open_evaluator(
@@ -204,7 +218,7 @@ def optimize(
         )
         dispatcher = Dispatcher(optimizer, evaluator)
         if saved := optimizer._file:
-            saved.verify(dispatcher.values_at)
+            saved.verify(partial(evaluate_all, evaluator))
         with _partial_result(optimizer), saved.in_use() if saved else nullcontext():
             if saved and not optimizer.stop:
                 saved.upgrade()
@@ -213,6 +227,25 @@ def optimize(
             if saved:
                 saved.tidy()
             return optimizer.result
+
+
+def _guarded(
+    workers: Workers, timeout: float | None, on_error: str, functions: Functions, points: Array
+) -> list[list[Array] | None]:
+    """Calls the constraint functions alone, under the run's rules for failures."""
+    objective = Objective(len, (), False, constraints=functions)
+    workers = workers if is_foreign(workers) else 1
+    with open_evaluator(objective, workers, timeout=timeout, on_error=on_error) as evaluator:
+        found = evaluate_all(evaluator, points)
+    # Functions that cannot travel to a worker have not run.
+    return [
+        None
+        if k in found.errors
+        else found.outputs[k].constraints
+        if k in found.outputs
+        else functions(x)
+        for k, x in enumerate(points)
+    ]
 
 
 def _loop(

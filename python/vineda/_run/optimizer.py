@@ -15,7 +15,9 @@ from numpy.typing import ArrayLike
 from vineda._archive.pending import beyond
 from vineda._archive.rows import FILLER, IMPORTED, START, UNASKED, Rows
 from vineda._problem.domain import SearchBounds, read_domain
-from vineda._problem.evaluated import column_names, log_rows, read_evaluated
+from vineda._problem.evaluated import column_names, log_rows, output_names, read_evaluated
+from vineda._problem.outputs import Reader
+from vineda._problem.results import Evaluated
 from vineda._run.checkpoint import CHECKPOINT_FILE, Checkpoint
 from vineda._run.named_model import named_model
 from vineda._run.result import Result
@@ -44,7 +46,7 @@ class Optimizer:
 
     Parameters
     ----------
-    bounds, method, seed, init_bounds, x0, integrality, constraints, noisy, evaluated, log
+    bounds, method, seed, init_bounds, x0, integrality, constraints, limits, noisy, evaluated, log
         As in `minimize`.
     max_evals, max_generations, max_time, target
         As in `minimize`. They set `stop`, and only ``max_evals`` also limits `ask`. Each `tell`
@@ -76,6 +78,7 @@ class Optimizer:
         x0: Any = None,
         integrality: ArrayLike | None = None,
         constraints: Any = None,
+        limits: Mapping[str, Any] | None = None,
         max_evals: int | None = None,
         max_generations: int | None = None,
         max_time: float | None = None,
@@ -88,6 +91,8 @@ class Optimizer:
         same_problem: bool = False,
         _is_driven: bool = False,
         _file: JournaledFile | None = None,
+        _reader: Reader | None = None,
+        _guard: Any = None,
     ) -> None:
         checks.choice("sense", sense, ("min", "max"))
         checks.flag("same_problem", same_problem)
@@ -98,13 +103,14 @@ class Optimizer:
         )
         if eda.local_search and not _is_driven:
             raise ValueError("local_search needs minimize; here, improve the points before tell")
-        domain = read_domain(bounds, init_bounds, x0, integrality, constraints)
-        limits = Limits.read(target, max_evals, max_generations, max_time, sign)
+        domain = read_domain(bounds, init_bounds, x0, integrality, constraints, limits, _reader)
+        domain.constraints.guard = _guard
+        budget = Limits.read(target, max_evals, max_generations, max_time, sign)
         noisy = None if noisy is None else checks.flag("noisy", noisy)
         label = (
             str(seed) if isinstance(seed, numbers.Integral) else type(rng.bit_generator).__name__
         )
-        self._state = State(Setup(eda, domain, limits, sign, noisy, label), rng)
+        self._state = State(Setup(eda, domain, budget, sign, noisy, label), rng)
         # `minimize` takes points as numbers, and notes each result before it tells them.
         self._is_driven, self._variables, self._clock = (
             _is_driven,
@@ -122,7 +128,7 @@ class Optimizer:
         earlier = (
             None
             if evaluated is None or is_new_log
-            else read_evaluated("evaluated", evaluated, self._variables)
+            else read_evaluated("evaluated", evaluated, self._variables, domain.reader.limited)
         )
         self._file: Checkpoint | None = None
         if checkpoint is not None:
@@ -134,7 +140,7 @@ class Optimizer:
             if not _is_driven:
                 self._file.verify(None)
         if earlier:
-            self._import(*earlier)
+            self._import(earlier)
         self._stop: str | None = None
         self._is_confirming = False
         if self._state.archive.count or self._state.archive.nit:
@@ -161,25 +167,17 @@ class Optimizer:
             points = self._ask(n)
         return list(map(variables.values, points)) if variables.names else points.copy()
 
-    def tell(self, points: Any, values: ArrayLike, *, _errors: Mapping[int, str] = {}) -> None:
-        """Report the values of any points within the bounds, asked for or your own.
+    def tell(self, points: Any, values: Any) -> None:
+        """Report the results of any points within the bounds, asked for or your own.
 
         Tell a point just as `ask` gave it, and NaN for an evaluation that failed. Dicts and tables
-        are read by their labels.
+        are read by their labels. A result is a number, or a dict with ``"value"`` and other
+        outputs. A dict of columns holds the results of all points.
         """
         is_as_asked = self._state.archive.pending.is_all(points)
         rows = points if is_as_asked else self._variables.read("points", points)
-        results = checks.floats("values", values)
-        if results.size != len(rows) or (results.ndim > 1 and results.squeeze().ndim > 1):
-            raise ValueError(
-                f"values must hold {len(rows)} numbers, one per point; got shape {results.shape}"
-            )
-        if not len(rows):
-            return
-        with self._saving() if self._file else nullcontext():
-            if self._log and not self._is_driven:
-                self._write_log(rows, results.ravel(), _errors)
-            self._end_generation(self._record(rows, results.ravel(), _errors))
+        readings = self._state.setup.domain.reader.read_all(values, len(rows), "values")
+        self._tell(Evaluated.of(rows, readings, {}))
 
     @property
     def result(self) -> Result:
@@ -255,15 +253,23 @@ class Optimizer:
             wanted = wanted if n else min(strategy.batch(), most)
         return parts[0] if len(parts) == 1 else np.vstack([x0[:0], *parts])
 
-    def _record(self, told: Array, values: Array, errors: Mapping[int, str]) -> Rows:
+    def _tell(self, told: Evaluated) -> None:
+        if not len(told.values):
+            return
+        with self._saving() if self._file else nullcontext():
+            if self._log and not self._is_driven:
+                self._write_log(told)
+            self._end_generation(self._record(told))
+
+    def _record(self, told: Evaluated) -> Rows:
         state, archive, pending = self._state, self._state.archive, self._state.archive.pending
-        ids, proposers, points = archive.claim(told)
+        ids, proposers, points = archive.claim(told.numbers)
         try:
-            population, levels = state.filter.judged(points, told, state.setup.sign * values)
+            judged = state.filter.judged(points, state.setup.sign * told.values, told)
         except BaseException:
             archive.pending = pending  # A constraint has raised, and the caller may tell again.
             raise
-        return archive.record(Rows(ids, proposers, population, levels), told, errors)
+        return archive.record(Rows(ids, proposers, *judged), told)
 
     def _end_generation(self, rows: Rows) -> None:
         """A generation that reaches the target lasts until the value is confirmed."""
@@ -285,30 +291,33 @@ class Optimizer:
         if not self._is_confirming:
             self._stop = reason_to_stop(self._state)
 
-    def _import(self, earlier: Array, values: Array, errors: Mapping[int, str]) -> None:
+    def _import(self, earlier: Evaluated) -> None:
         """Takes in results at no cost in budget, but for those that a checkpoint has already."""
-        state, archive, values = self._state, self._state.archive, self._state.setup.sign * values
-        noted = self._file.entries()[0] if self._file and self._file.journal else earlier[:0]
-        if new := beyond(earlier, np.vstack([archive.evaluations.numbers, noted])):
-            points = self._variables.coordinates(earlier := earlier[new])
+        state, archive, known = self._state, self._state.archive, earlier.numbers[:0]
+        noted = self._file.entries().numbers if self._file and self._file.journal else known
+        if new := beyond(earlier.numbers, np.vstack([archive.evaluations.numbers, noted])):
+            numbers, values, errors, outputs = earlier = earlier.take(new)
+            points, values = self._variables.coordinates(numbers), state.setup.sign * values
             ids, proposers = np.full(len(new), UNASKED), np.full(len(new), IMPORTED)
-            rows = Rows(ids, proposers, *state.filter.judged(points, earlier, values[new]))
-            archive.keep(rows, earlier, {j: errors[k] for j, k in enumerate(new) if k in errors})
-            archive.offer(rows, earlier)
+            rows = Rows(ids, proposers, *state.filter.judged(points, values, earlier))
+            archive.keep(rows, numbers, errors, outputs)
+            archive.offer(rows, numbers)
             state.warm_start()
 
-    def _adopt(self, told: Array, values: Array, errors: Mapping[int, str]) -> None:
+    def _adopt(self, told: Evaluated) -> None:
         """Takes in a journal's results that were not asked for again, free beyond the budget."""
         with self._saving():
-            if len(told) <= self._state.context.remaining:
-                self._state.strategy.tell(self._record(told, values, errors), self._state.rng)
+            if len(told.values) <= self._state.context.remaining:
+                self._state.strategy.tell(self._record(told), self._state.rng)
             else:
-                self._import(told, values, errors)
+                self._import(told)
             self._review()
 
-    def _write_log(self, told: Array, values: Array, errors: Mapping[int, str]) -> None:
+    def _write_log(self, told: Evaluated) -> None:
         if self._log:
-            self._log.add(log_rows(self._variables, told, values, dict(errors)))
+            self._log.widen(output_names(told.outputs.values()))
+            names = self._log.header[self._variables.dim + 1 : -1]
+            self._log.add(log_rows(self._variables, told, names))
 
     @contextmanager
     def _saving(self) -> Iterator[None]:

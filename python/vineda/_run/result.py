@@ -1,6 +1,7 @@
 """What a run reports."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -9,8 +10,9 @@ import numpy as np
 
 from vineda._archive.archive import Evaluations
 from vineda._archive.history import Record
-from vineda._archive.rows import BARRED
-from vineda._problem.evaluated import columns, portable
+from vineda._archive.rows import BARRED, IMPORTED
+from vineda._problem.evaluated import columns, output_names, portable
+from vineda._problem.results import Evaluated
 from vineda._problem.variables import Variables
 from vineda._support.checks import Array
 
@@ -32,6 +34,8 @@ class Result:
         The same by name, if the variables have names.
     fun : float
         Its value. Under noise, the mean of evaluations that played no part in choosing it.
+    outputs : dict
+        The other entries of the dict that ``fun`` returned at ``x``. Under noise, their means.
     noisy : bool
     standard_error : float
         Of ``fun``. It is 0 for an exact objective.
@@ -59,9 +63,9 @@ class Result:
         ``nit``, ``nfev``, the best ``fun`` so far and the generation's ``median``. Past 4,096
         generations it is thinned evenly.
     evaluations : dict of columns
-        Every evaluation, earlier ones from ``evaluated`` first: the variables, ``"value"`` and
-        ``"error"``. pandas and polars take it as it is. Past 100,000 rows it keeps the best, the
-        improving and the latest.
+        Every evaluation, earlier ones from ``evaluated`` first: the variables, ``"value"``, other
+        outputs and ``"error"``. pandas and polars take it as it is. Past 100,000 rows or 80 MB it
+        keeps the best, the improving and the latest.
     model : JointModel or None
         The search distribution. After restarts, that of the search which found ``x``.
     """
@@ -91,7 +95,7 @@ class Result:
     def keys(self) -> list[str]:
         """Return the names of the attributes."""
         names = [f.name for f in fields(self) if not f.name.startswith("_")]
-        return [*names, "feasible", "history", "evaluations", "model"]
+        return [*names, "feasible", "outputs", "history", "evaluations", "model"]
 
     def __getitem__(self, name: str) -> Any:
         if name not in self:
@@ -117,7 +121,23 @@ class Result:
     @cached_property
     def evaluations(self) -> dict[str, Any]:
         rows = self._rows.without(BARRED)
-        return columns(self._variables, rows.numbers, self._sign * rows.values, dict(rows.errors))
+        # An earlier table's other columns may be notes, so the objective's own names decide.
+        own = rows.without(IMPORTED) if rows.outputs else rows
+        names = output_names((own if own.table.size else rows).outputs.values())
+        told = Evaluated(rows.numbers, self._sign * rows.values, rows.errors, rows.outputs)
+        return columns(self._variables, told, names)
+
+    @cached_property
+    def outputs(self) -> dict[str, Any]:
+        found = self._rows.at(self.x)
+        if not self.noisy:
+            found = [one for one in found if one.value == self.fun][:1] or found
+        outputs = {}
+        for name in output_names(found):
+            cells = [one.named[name] for one in found if name in one.named]
+            is_varying = all(type(cell) in (float, int) for cell in cells) and len(set(cells)) > 1
+            outputs[name] = float(np.mean(cells)) if is_varying else copy(cells[-1])
+        return outputs
 
     def __getstate__(self) -> dict[str, Any]:
         """Options may be objects that do not pickle, and a result must."""
@@ -135,6 +155,7 @@ class Result:
             "success",
             "fun",
             "x" if self.params is None else "params",
+            *["outputs"] * bool(self.outputs),
             "nfev",
             "nit",
             *["nfail"] * bool(self.nfail),

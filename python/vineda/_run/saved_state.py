@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from vineda._archive.archive import POINT
+from vineda._archive.archive import POINT, VALUE
 from vineda._archive.history import History
 from vineda._archive.pending import Pending
 from vineda._archive.population import Population
 from vineda._archive.rows import Rows
+from vineda._problem.outputs import Outputs
+from vineda._problem.results import moved
 from vineda._run.filter import Filter
 from vineda._run.state import State
 from vineda._search.strategy import Strategy
@@ -17,7 +19,7 @@ from vineda._storage.documents import Content
 from vineda._support.checks import Array
 
 # The cache holds the names of private classes and of their fields. Raise this when they change.
-CACHE_VERSION = 1
+CACHE_VERSION = 2
 COUNTS = dict(
     nfev=int,
     nit=int,
@@ -33,13 +35,15 @@ COUNTS = dict(
 def dump(state: State, rows: int = 0, records: int = 0) -> Content:
     """Leaves out the first ``rows`` of the archive and ``records`` of its history."""
     archive, history, best = state.archive, state.archive.history, state.archive.leader
-    errors = archive.errors
+    errors, outputs = archive.errors, moved(archive.outputs, range(rows, archive.count))
     content = {
         "counts": [getattr(archive, name) for name in COUNTS],
         "rows": archive.table[rows : archive.count],
         "errors": [[k, errors[k]] for k in range(rows, archive.count) if k in errors]
         if errors
         else [],
+        "outputs": [[rows + k, one.named, one.residuals] for k, one in outputs.items()],
+        "widths": state.setup.domain.constraints.widths,
         "best": [
             archive.best_numbers,
             best.ids,
@@ -71,7 +75,13 @@ def restore(state: State, contents: list[Content]) -> bool:
         setattr(archive, name, value)
     table = np.concatenate([read(content, "rows", np.ndarray) for content in contents])
     errors = {int(k): str(text) for content in contents for k, text in content["errors"]}
-    archive.lay_out(table.astype(float), errors)
+    outputs = {
+        int(k): outputs_of(state.setup.sign * table[k, VALUE], [*parts, None])
+        for content in contents
+        for k, *parts in read(content, "outputs", list)
+    }
+    archive.lay_out(table.astype(float), errors, outputs)
+    state.setup.domain.constraints.widths = read(last, "widths", list[int])
     archive.best_numbers, ids, proposers, *best, constraints = read(last, "best", list[Array])
     archive.leader = Rows(ids, proposers, Population(*best), constraints)
     archive.pending = Pending(*read(last, "pending", list[Array]))
@@ -92,6 +102,14 @@ def restore(state: State, contents: list[Content]) -> bool:
         raise ValueError("its cache is damaged")
     state.strategy, state.filter = cache
     return True
+
+
+def outputs_of(value: float, parts: list[Any]) -> Outputs:
+    """From the stored named outputs, residuals and results of the constraint functions."""
+    hint: Any = tuple[dict[str, Any], Array | None, list[Array] | None]
+    if not codec.fits(tuple(parts), hint):
+        raise ValueError("its outputs are damaged")
+    return Outputs(float(value), *parts)
 
 
 def given(state: State) -> dict[str, object]:

@@ -50,7 +50,8 @@ class State:
         new_eda, is_size_given = partial(method._eda, self.operators), bool(method.population)
         self.context = Context(domain, setup.limits, self.archive, polytope, new_eda, is_size_given)
         self.task = Task(self.context, domain.space, method._size(domain.space.dim))
-        self.filter, self.strategy = Filter(self.context), method._strategy(self.task, setup.noisy)
+        self.filter = Filter(self.context, ranks_by_all=not method.project)
+        self.strategy = method._strategy(self.task, setup.noisy)
 
     @property
     def answer(self) -> Population:

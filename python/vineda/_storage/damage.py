@@ -20,6 +20,7 @@ LIBRARIES = sys.stdlib_module_names | {"vineda", "numpy", "scipy"}
 CALLERS = (
     "vineda._evaluation",
     "vineda._problem.constraints.Constraints.values",
+    "vineda._problem.outputs",
     "vineda._storage.journal",
 )
 

@@ -4,12 +4,14 @@ import csv
 import io
 import os
 import re
+import shutil
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from vineda._storage import spreadsheet
+from vineda._storage.documents import replacing
 
 
 class Log:
@@ -24,9 +26,39 @@ class Log:
     _lead: bytes
 
     def __init__(self, path: Path, header: Sequence[str]) -> None:
-        self.path, self._header = Path(os.path.realpath(path)), list(header)
+        self.path, self.header = Path(os.path.realpath(path)), list(header)
         with self._opened() as file:
             self._adopt(file)
+
+    def widen(self, labels: Sequence[str]) -> None:
+        """Takes more labels, before that of the errors. A file that lacks one gains its column."""
+        if not (new := [label for label in labels if label not in self.header]):
+            return
+        header, where = [*self.header[:-1], *new, self.header[-1]], f"the log {self.path}"
+        with self._opened() as file:
+            self._adopt(file)
+            file.seek(0)
+            data = file.read(self._keep) + self._lead
+        sheet = spreadsheet.read_sheet(where, data, header)
+        found = spreadsheet.find_columns(where, sheet.header, header)[-len(new) - 1 : -1]
+        missing = [label for label, k in zip(new, found, strict=True) if k is None]
+        if missing and self._keep:
+            self._insert(data, sheet.header, missing)
+        self.header = header
+        with self._opened() as file:
+            self._adopt(file)
+
+    def _insert(self, data: bytes, header: list[str], labels: list[str]) -> None:
+        at, text, content = self._positions[-1], io.StringIO(), data.decode(self._encoding)
+        mark = "\ufeff" * content.startswith("\ufeff")
+        lines = io.StringIO(content.removeprefix(mark), newline="")
+        writer = csv.writer(text, delimiter=self._delimiter, lineterminator=self._newline)
+        for row in csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True):
+            cells = map(spreadsheet.csv_cell, labels) if row == header else [""] * len(labels)
+            writer.writerow([*row[:at], *cells, *row[at:]] if len(row) > at else row)
+        with replacing(self.path) as file:
+            file.write((mark + text.getvalue()).encode(self._encoding, "backslashreplace"))
+            shutil.copymode(self.path, file.name)
 
     def add(self, rows: Iterable[Sequence[object]]) -> None:
         """Write all the rows, or none."""
@@ -65,7 +97,7 @@ class Log:
 
     def _adopt(self, file: io.FileIO) -> None:
         """A file that holds no more than a part of our header starts afresh."""
-        where, header, stamp = f"the log {self.path}", self._header, _stamp(file)
+        where, header, stamp = f"the log {self.path}", self.header, _stamp(file)
         file.seek(0)
         data = file.readall() if stamp[0] else b""
         self._encoding, self._delimiter, self._newline, self._mark = "utf-8", ",", "\r\n", "."
@@ -76,10 +108,10 @@ class Log:
         self._stamp = stamp
 
     def _continue(self, where: str, data: bytes) -> None:
-        sheet = spreadsheet.read_sheet(where, data, self._header)
-        found = spreadsheet.find_columns(where, sheet.header, self._header)
+        sheet = spreadsheet.read_sheet(where, data, self.header)
+        found = spreadsheet.find_columns(where, sheet.header, self.header)
         added = [label for k, label in enumerate(sheet.header) if k not in found]
-        odd = [f"lacks {name!r}" for name, k in zip(self._header, found, strict=True) if k is None]
+        odd = [f"lacks {name!r}" for name, k in zip(self.header, found, strict=True) if k is None]
         odd += [f"has {label!r}" for label in added if re.fullmatch(r"x\[\d+\]", label)]
         if odd:
             raise ValueError(f"{where} has other columns (it {odd[0]}); move it, or choose another")
