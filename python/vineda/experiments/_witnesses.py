@@ -72,6 +72,6 @@ def _values(problem: Problem, points: Array, errors: list[str]) -> list[float]:
         evaluator.submit(points, range(len(points)))
         while len(values) < len(points):
             outcome = evaluator.collect()
-            values.update(zip(outcome.tickets, outcome.values, strict=True))
+            values.update(zip(outcome.tickets, map(float, outcome.values), strict=True))
             errors.extend(outcome.errors.values())
     return [values[k] for k in range(len(points))]

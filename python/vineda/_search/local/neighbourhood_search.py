@@ -128,8 +128,9 @@ class NeighbourhoodSearch(Strategy):
         """The best point if the moves' effects add up. Under constraints, that is a knapsack."""
         domain, here = self.task.context.domain, self.base.values
         if domain.constraints:
-            levels = domain.constraints.values(domain.variables.numbers(self.base.points))
-            here = np.append(here, levels)
+            levels = self.task.context.archive.constraints_at(self.base.points[0])
+            if len(here := np.append(here, levels)) != outputs.shape[1]:
+                return None
         with np.errstate(all="ignore"):
             effects = outputs - here
         usable = np.flatnonzero(np.isfinite(effects).all(axis=1))

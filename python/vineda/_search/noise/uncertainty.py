@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from vineda._archive.feasibility import interpolated_feasibility
 from vineda._archive.rows import Ids, Rows
 from vineda._search.eda import EDALoop
 from vineda._search.noise.repeats import Repeats, advantage, shares, without_repeats
@@ -131,13 +132,15 @@ class UncertaintyHandling:
     def _feasible(self, point: Array) -> Array:
         """The point, or the first feasible one on the way to the best of the population."""
         context, best = self.search.task.context, self.search.population.take(slice(1))
-        domain, constraints = context.domain, context.domain.constraints
+        domain, constraints = context.domain, context.domain.constraints.first
+        # Only an evaluation tells of the other constraints, so a model of them stands in.
+        seems_feasible = interpolated_feasibility(context.archive, point)
         for share in (0.0, 0.03, 0.1, 0.3, 1.0):
             moved = context.repaired(point + share * (best.points - point))
             moved[:, domain.space.choices] = point[domain.space.choices]
-            if not constraints or best.violations[0]:
-                break
-            if not constraints.violations(constraints.values(domain.variables.numbers(moved)))[0]:
+            numbers = domain.variables.numbers(moved)
+            is_broken = constraints and constraints.violations(constraints.values(numbers))[0]
+            if best.violations[0] or (not is_broken and seems_feasible(moved[0])):
                 break
         found: Array = (best.points if share == 1 else moved)[0]
         return found
