@@ -139,7 +139,21 @@ def test_earlier_results_are_judged_by_the_constraints_and_may_reach_the_target(
     old = table_of(np.array([[1.0, 1, 1], [0, 0, 0.5]]), bowl)
     ball = NonlinearConstraint(lambda x: x @ x, -np.inf, 1)
     result = minimize(bowl, BOX, evaluated=old, constraints=ball, target=2.5)
-    assert (result.nfev, result.fun, result.success) == (0, 2.25, True)
+    # A few repeats show that the value is no lucky draw.
+    assert (result.nfev < 10, result.fun, result.success) == (True, 2.25, True)
+
+
+def test_a_lucky_earlier_value_does_not_reach_the_target(rng):
+    old = table_of(rng.normal(1, 0.1, (200, 3)), lambda x: bowl(x) + rng.normal())
+    options = {"evaluated": old, "target": -1, "max_evals": 100, "seed": 0}
+    result = minimize(lambda x: bowl(x) + rng.normal(), BOX, **options)
+    assert (min(old["value"]) < -1, result.noisy, result.success) == (True, True, False)
+
+
+@pytest.mark.parametrize("method", ["umda", "gceda"])
+def test_a_sweep_of_one_variable_does_not_collapse_a_model(method):
+    sweep = np.column_stack([np.linspace(-5, 5, 300), np.full((300, 2), 4.0)])
+    assert minimize(bowl, BOX, method=method, evaluated=table_of(sweep, bowl), seed=0).fun < 0.1
 
 
 def test_a_grid_does_not_evaluate_earlier_points_again():

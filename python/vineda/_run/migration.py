@@ -29,6 +29,7 @@ from vineda._search.schedule.adapters import AsProposer, AsStrategy
 from vineda._search.schedule.bipop import Bipop, Restarts
 from vineda._search.schedule.portfolio import PortfolioSchedule
 from vineda._search.schedule.restart_loop import SPARE, RestartLoop
+from vineda._search.schedule.starts import Switch
 from vineda._search.strategy import Report, Strategy, Task
 from vineda._storage import codec
 from vineda._storage.damage import DAMAGE
@@ -159,7 +160,7 @@ class Reader:
 
     def Task(self, old: Any) -> Any:
         same = old.space, old.size, old.start, old.shape, self.precision, old.rival, old.max_evals
-        return Task(self.context, *same, old.may_crawl, old.is_brief, old.tolerance)
+        return Task(self.context, *same, old.may_crawl, old.tolerance)
 
     def Redrawer(self, old: Any) -> Any:
         return CoordinateSearch(old.task, old.base, old.archive, old.nfev)
@@ -191,7 +192,12 @@ class Reader:
     def Mixture(self, old: Any) -> Any:
         ledger = self.Growth(old, PortfolioSchedule)
         ledger.large_count, ledger.smoothness = old.globals, old.smoothness
-        ledger.violation, ledger.switches = old.violation, old.switches
+        choices = self.context.domain.space.choices
+        ledger.violation, ledger.switches = (
+            old.violation,
+            [Switch(k, to, k in choices, not ledger.can_descend) for k, to in old.switches],
+        )
+        ledger.proven = self.run.best if self.run.has_converged else None
         return ledger
 
     def Succession(self, old: Any) -> Any:
@@ -209,9 +215,8 @@ class Reader:
 
     def Estimator(self, old: Any) -> Any:
         run = self.run
-        count = round((run.noise / run.standard_error) ** 2) if run.standard_error else 0
-        count = count or (0 if run.doubt == math.inf else 2**20)
-        parts = old.contest, old.due, run.noise, run.estimate, count, old.repeats, old.is_last
+        known = run.noise, run.estimate, run.standard_error, run.doubt < math.inf
+        parts = old.contest, old.due, *known, old.repeats, old.is_last
         return Estimator(
             self.context, self._report(), *parts, old.is_closing, old.next_test, old.test_size
         )
@@ -220,8 +225,8 @@ class Reader:
         inner, run = self._strategy(old.inner), self.run
         same = {k: v for k, v in vars(old).items() if k not in ("run", "size", "inner")}
         same |= dict(sd=run.noise * (not run.is_averaging), wants_confirmation=run.is_confirming)
-        has_restarts = bool(self.state.setup.method.restarts)
-        return NoiseDetection(self.task, has_restarts, inner, inner.report, **same)
+        restarts = self.state.setup.method.restarts
+        return NoiseDetection(self.task, restarts, inner, inner.report, **same)
 
     def _converted(self, name: str, fields: dict[str, Any]) -> Any:
         if name in SAME:
@@ -234,7 +239,7 @@ class Reader:
         optimum, ending = run.best if run.has_converged else None, run.ending
         ending = ending if ending == "infeasible" else None
         return Report(
-            run.population, run.selected, self.precision, optimum, False, run.seeds, ending
+            run.population, run.selected, self.precision, optimum, False, run.seeds, False, ending
         )
 
     def _strategy(self, old: Any) -> Strategy:

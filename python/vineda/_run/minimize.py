@@ -70,7 +70,7 @@ def minimize(
         constraints then get a dict, and ``result.params`` holds the best.
     init_bounds : pairs of (low, high), or a dict of some, optional
         Where the search starts. By default ``bounds``, or a box around ``x0``.
-    method : {"auto", "auto-1", "umda", "gceda", "cveda", "dveda", "rveda"} or EDA
+    method : {"auto", "auto-1", "auto-2", "umda", "gceda", "cveda", "dveda", "rveda"} or EDA
     seed : int or numpy.random.Generator, optional
     max_evals : int, optional
         Never exceeded. With no limit on evaluations, generations or time, the run ends when it

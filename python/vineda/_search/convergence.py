@@ -82,9 +82,7 @@ class Convergence:
             return None
         # Other searches will follow, so this one may have to make room.
         best = context.archive.best
-        if nfev >= task.max_evals and (
-            task.is_brief or not report.precision.beats(best, incumbent)
-        ):
+        if nfev >= task.max_evals and not report.precision.beats(best, incumbent):
             return "spent"
         if not self.generations:
             return None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vineda._archive.population import Population
-from vineda._archive.rows import Ids, Rows
+from vineda._archive.rows import IMPORTED, Ids, Rows
 from vineda._search.bound_probe import probe_bounds
 from vineda._search.convergence import Convergence
 from vineda._search.generations import Generations
@@ -58,8 +58,8 @@ class EDALoop(Strategy):
 
     def tell(self, rows: Rows, rng: np.random.Generator) -> None:
         operators, model, report = self.operators, self.model, self.report
-        new = self.generations.current(rows)
-        if operators.improve and new.size:
+        new = self.generations.current(rows, self.task)
+        if operators.improve and new.size and IMPORTED not in rows.proposers:
             new = operators.improve(new)
         if (generation := self.generations.gather(new, self.task, model)) is None:
             report.population = (

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 from vineda._archive.population import Population
-from vineda._archive.rows import UNASKED, Rows
+from vineda._archive.rows import IMPORTED, UNASKED, Rows
 from vineda._search.proposer import Proposer
 from vineda._search.strategy import Task
 from vineda._storage.codec import saved
 from vineda._support.checks import Array
+
+# Earlier results are too narrow for a first generation below this deviation, in first boxes.
+NARROW = 0.005
 
 
 @saved
@@ -38,8 +41,15 @@ class Generations:
         self.out += len(points)
         return points
 
-    def current(self, rows: Rows) -> Population:
+    def current(self, rows: Rows, task: Task) -> Population:
         """Leaves out the points of an earlier model, which would mislead this one."""
+        if rows.proposers.item(0) == IMPORTED:
+            free, points = task.space.free, rows.population.points[: rows.size // 3 + 2]
+            if (points.std(axis=0)[free] < NARROW * task.space.width[free]).any():
+                # A model of these alone would begin collapsed, so a few wait to join new points.
+                few = rows.population.take(slice(max(task.size // 7, 1)))
+                self.waiting = self.waiting.merged(few)
+                return few.take(slice(0))
         is_current = rows.ids >= self.since
         new = rows.where(is_current if is_current.all() else is_current | (rows.ids == UNASKED))
         self.late, self.out = self.late + rows.size - new.size, self.out - new.size

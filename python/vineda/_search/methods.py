@@ -112,13 +112,13 @@ class EDA:
     def _strategy(self, task: Task, noisy: bool | None) -> Strategy:
         """The strategy of a whole run."""
         if noisy:
-            return Estimator.begin(task, bool(self.restarts))
+            return Estimator.begin(task, self.restarts)
         if self.restarts:
             inner = AsStrategy.of(task, self.restarts.start(task))
         else:
             inner = task.context.new_eda(task)
         if self.detect_noise and noisy is None:
-            return NoiseDetection(task, bool(self.restarts), inner, inner.report)
+            return NoiseDetection(task, self.restarts, inner, inner.report)
         return inner
 
     def _eda(self, operators: Operators, task: Task, model: Proposer | None = None) -> EDALoop:
@@ -263,15 +263,17 @@ class RVEDA(_VineEDA):
 
 
 _AUTO_1 = EDA(model=Memory(), selection=Truncation(0.5), restarts=Restarts(), stopping=())
+_AUTO_2 = replace(
+    _AUTO_1,
+    model=Memory(wary=True, full_up_to=200),
+    restarts=Portfolio(),
+    project=True,
+    skip_repeats=True,
+    detect_noise=True,
+)
 METHODS: dict[str, EDA] = {
-    "auto": replace(
-        _AUTO_1,
-        model=Memory(wary=True, full_up_to=200),
-        restarts=Portfolio(),
-        project=True,
-        skip_repeats=True,
-        detect_noise=True,
-    ),
+    "auto": replace(_AUTO_2, restarts=Portfolio(surrogate=True)),
+    "auto-2": _AUTO_2,
     "auto-1": _AUTO_1,
     "umda": UMDA(),
     "gceda": GCEDA(),
@@ -283,7 +285,7 @@ METHODS: dict[str, EDA] = {
 
 def earlier_recipes(method: EDA) -> list[EDA]:
     """What the same call meant in earlier releases. Work that they stored goes on as it began."""
-    return [METHODS["auto-1"]] if method is METHODS["auto"] else []
+    return [_AUTO_1, _AUTO_2] if method is METHODS["auto"] else []
 
 
 def read_method(method: object) -> EDA:

@@ -83,8 +83,7 @@ class Task:
     incumbent: Population | None = None
     max_evals: float = math.inf
     may_crawl: bool = True
-    # A local search will follow, so end at max_evals anyhow, or within this share of the first box.
-    is_brief: bool = False
+    # A local search will follow, so end within this share of the first box.
     narrow: float = 0.0
 
 
@@ -109,6 +108,8 @@ class Report:
     has_matched: bool = False
     # The values of the first points that were drawn from a whole box.
     seeds: list[float] = field(default_factory=list)
+    # Whether the present search does well enough under noise that it does not know of.
+    tolerates_noise: bool = False
     # A reason to end the run that no budget overrides.
     ending: str | None = None
 

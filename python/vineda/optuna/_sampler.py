@@ -1,30 +1,27 @@
-"""The sampler. All that it knows is in the study, so any process can carry on."""
+"""The sampler. All that it knows is in the study's trials, so any process can carry on."""
 
 import threading
-import uuid
 import zlib
-from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
+from optuna.storages import BaseStorage
 from optuna.study import Study, StudyDirection
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
 from vineda._support import checks
-from vineda.optuna._branches import SIDE_PERIOD, ranked, side_trial
+from vineda.optuna._layout import label
 from vineda.optuna._search import Search
-from vineda.optuna._space import Space, to_param, to_value, widened
-
-STATE_KEY = "vineda:search"
 
 
 class Sampler(BaseSampler):
     """vineda's default optimiser, for studies with one objective.
 
-    It searches the parameters of the best trial. If some are conditional, every third trial tunes
-    another branch. Failed and pruned trials rank last.
+    It learns ranges and conditional parameters from the trials, and heeds `set_constraint`. Failed
+    and pruned trials rank last.
 
     Parameters
     ----------
@@ -47,53 +44,21 @@ class Sampler(BaseSampler):
         self._entropy: Any = np.random.SeedSequence(given).entropy
         self._noisy = None if noisy is None else checks.flag("noisy", noisy)
         self._lock = threading.Lock()
-        # The search as it was last stored or read, and the stamp by which to know that state.
-        self._stamp: str | None = None
+        # The search, and the storage and the id of its study.
         self._search: Search | None = None
-        # The parameters of the finished trials that it has seen in this study.
         self._study: object = None
-        self._space: Space = {}
-        self._seen: set[int] = set()
-        self._given: dict[int, dict[str, Any]] = {}
 
-    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Space:
-        """Return every parameter of the finished trials."""
-        if len(study.directions) > 1:
-            raise ValueError("vineda's Sampler takes one objective; use NSGAIISampler for several")
-        with self._lock:
-            if self._study != (key := (study._storage, study._study_id)):
-                self._study, self._space, self._seen = key, {}, set()
-            new = [
-                t for t in _trials(study) if t.number not in self._seen and t.state.is_finished()
-            ]
-            self._seen.update(t.number for t in new)
-            self._space = widened(self._space, new)
-            return dict(self._space)
+    def infer_relative_search_space(
+        self, study: Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        """Return nothing, since a parameter's range shows only when it is suggested."""
+        return {}
 
     def sample_relative(
-        self, study: Study, trial: FrozenTrial, search_space: Space
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        """Return a side trial's parameters, or those that the optimiser asks for."""
-        if not search_space:
-            return {}
-        sense = "max" if study.direction == StudyDirection.MAXIMIZE else "min"
-        with self._lock:
-            trials = _trials(study)
-            ranking, params = ranked(trials, sense), None
-            if ranking and trial.number % SIDE_PERIOD == SIDE_PERIOD - 1:
-                rng = np.random.default_rng(self._seed(trial, ""))
-                params = side_trial(search_space, trials, ranking, rng)
-            if params is None:
-                names = ranking[0].params if ranking else ()
-                branch = {name: of for name, of in search_space.items() if name in names}
-                params = self._asked(study, trial, branch or search_space, sense)
-            # If the point leads into another branch, that gets its best values so far.
-            for name in search_space.keys() - params.keys() if params else ():
-                if known := next((t.params for t in ranking if name in t.params), None):
-                    params[name] = known[name]
-            params = {name: params[name] for name in search_space if name in params}
-            self._given[trial._trial_id] = params
-        return params
+        """Return nothing. The trial's point is chosen whole, with its first parameter."""
+        return {}
 
     def sample_independent(
         self,
@@ -102,52 +67,39 @@ class Sampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        """Draw a new parameter at random, or move a known one into this trial's range."""
-        of = param_distribution
-        if param_name in (given := self._given.get(trial._trial_id, {})):
-            return to_param(to_value(given[param_name], of), of)
-        random = RandomSampler(int(self._seed(trial, param_name).generate_state(1)[0]))
-        return random.sample_independent(study, trial, param_name, of)
-
-    def after_trial(
-        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
-    ) -> None:
-        """Forget the trial's point."""
-        self._given.pop(trial._trial_id, None)
-
-    def _asked(self, study: Study, trial: FrozenTrial, space: Space, sense: str) -> dict[str, Any]:
-        """Tell the optimiser what has finished, ask it for a point, and store it."""
-        search, wanted = self._current(study), (space, sense, self._noisy)
-        self._stamp = None  # Until it is stored, the search is not the study's.
-        if search is None or (search.space, search.sense, search.noisy) != wanted:
-            search = Search.begin(*wanted, self._seed(trial, ""))
-        search.catch_up(_trials(study))
-        params, stamp = search.ask(trial.number), uuid.uuid4().hex
-        study._storage.set_study_system_attr(
-            study._study_id, STATE_KEY, f"{stamp} {search.dumps()}"
+        """Return the parameter of the trial's point, or a random one if the point lacks it."""
+        with self._lock:
+            search = self._following(study)
+            point = search.point(trial)
+            search.sampled[trial.number].add(param_name)
+            if label(param_name) in point:
+                return search.layout.param(param_name, point, param_distribution)
+        # Trials differ in their numbers, so workers may share a seed.
+        key = trial.number, zlib.crc32(param_name.encode(errors="replace"))
+        seed = np.random.SeedSequence(self._entropy, spawn_key=key).generate_state(1)[0]
+        return RandomSampler(int(seed)).sample_independent(
+            study, trial, param_name, param_distribution
         )
-        self._stamp, self._search = stamp, search
-        return params
 
-    def _seed(self, trial: FrozenTrial, name: str) -> np.random.SeedSequence:
-        """Trials differ in their numbers, so workers may share a seed."""
-        key = trial.number, zlib.crc32(name.encode(errors="replace"))
-        return np.random.SeedSequence(self._entropy, spawn_key=key)
-
-    def _current(self, study: Study) -> Search | None:
-        stored = study._storage.get_study_system_attrs(study._study_id).get(STATE_KEY, "")
-        stamp, _, text = str(stored).partition(" ")
-        if stamp != self._stamp:
-            self._stamp, self._search = stamp, Search.loads(text) if text else None
+    def _following(self, study: Study) -> Search:
+        key = study._storage, study._study_id
+        if self._search is None or self._study != key:
+            if len(study.directions) > 1:
+                raise ValueError(
+                    "vineda's Sampler takes one objective; use NSGAIISampler for several"
+                )
+            sense = "max" if study.direction == StudyDirection.MAXIMIZE else "min"
+            search = Search(partial(_trial, *key), self._entropy, sense=sense, noisy=self._noisy)
+            self._search, self._study = search, key
         return self._search
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_lock": None, "_stamp": None, "_search": None, "_study": None}
+        return {**vars(self), "_lock": None, "_search": None, "_study": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
 
 
-def _trials(study: Study) -> list[FrozenTrial]:
-    """All of them, by number, though a Hyperband pruner shows a sampler only one bracket."""
-    return study._storage.get_all_trials(study._study_id, deepcopy=False)
+def _trial(storage: BaseStorage, study: int, number: int) -> FrozenTrial:
+    """From the storage, since a Hyperband pruner shows a sampler only one bracket."""
+    return storage.get_trial(storage.get_trial_id_from_study_id_trial_number(study, number))

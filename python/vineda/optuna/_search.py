@@ -1,105 +1,153 @@
-"""An `Optimizer` that follows an Optuna study, and the form in which the study stores it."""
+"""An `Optimizer` that follows a study. The trials are its archive, and it stores nothing else.
 
-import base64
-import json
+For each trial that another process runs, it asks for a point too. If that is the trial's point, as
+when a seeded study is reopened, the search goes on as an unbroken one. Otherwise the trial is told
+as a result that was not asked for.
+"""
+
 import math
-import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from optuna.distributions import distribution_to_json, json_to_distribution
+from optuna.distributions import CategoricalDistribution
 from optuna.trial import FrozenTrial, TrialState
 
+from vineda._archive.rows import CALLER, REPEAT
 from vineda._run.optimizer import Optimizer
-from vineda._run.saved_state import dump, restore
-from vineda._search.methods import METHODS
-from vineda._storage.recipe import differences, recipe
-from vineda.optuna._space import Space, to_param, to_value, variable
+from vineda.optuna._layout import Layout, Point, Ranges, constraints_of, label
 
 # Optuna decides when a study ends, so the optimiser must never think that it is done.
 ENDLESS = 2**62
-RECIPE = recipe(METHODS["auto"])
+# Points that other processes have had are answered from their trials, up to so many in a row.
+MOST_ANSWERED = 200
 
 
-@dataclass
 class Search:
-    space: Space
-    sense: str
-    noisy: bool | None
-    optimizer: Optimizer
-    # Trials from this number on have not been seen. Those below it that still run are listed,
-    # with the point that each was given, if any.
-    unseen: int = 0
-    running: dict[int, dict[str, Any] | None] = field(default_factory=dict)
+    def __init__(self, fetch: Callable[[int], FrozenTrial], entropy: Any, **settings: Any) -> None:
+        self._fetch, self._entropy, self._settings = fetch, entropy, settings
+        self.layout = Layout()
+        self._optimizer: Optimizer | None = None
+        # The next trial that it has not seen, and each unfinished one's point, if it has one.
+        self._unseen, self._open = 0, dict[int, Point]()
+        self._finished: list[FrozenTrial] = []
+        # For its own trials, the parameters that the sampler has been asked for.
+        self.sampled: dict[int, set[str]] = {}
+        # Whether every other trial so far has had the point that it asked for.
+        self._is_in_step = True
+        self._results: dict[bytes, dict[str, float]] = {}
 
-    @classmethod
-    def begin(cls, space: Space, sense: str, noisy: bool | None, seed: Any) -> Self:
-        bounds = {name: variable(of) for name, of in space.items()}
-        optimizer = Optimizer(bounds, seed=seed, sense=sense, noisy=noisy, max_evals=ENDLESS)
-        return cls(space, sense, noisy, optimizer)
+    def point(self, trial: FrozenTrial) -> Point:
+        """Empty where the space is unknown or used up, and for an enqueued trial."""
+        if trial.number not in self.sampled:
+            self.sampled[trial.number] = set()
+            for number in range(self._unseen, trial.number + 1):
+                if self._is_in_step or number == trial.number:
+                    self._settle(number)
+                self._open[number] = self._point_for(
+                    trial if number == trial.number else self._fetch(number)
+                )
+            self._unseen = max(self._unseen, trial.number + 1)
+        return self._open.get(trial.number, {})
 
-    def catch_up(self, trials: Sequence[FrozenTrial]) -> None:
-        """Tell the optimiser the trials that have finished since the last call."""
-        points, values = [], []
-        for number in range(self.unseen, len(trials)):
-            self.running.setdefault(number, None)
-        self.unseen = max(self.unseen, len(trials))
-        known = [trials[number] for number in self.running if number < len(trials)]
-        for trial in [trial for trial in known if trial.state.is_finished()]:
-            point = self.running.pop(trial.number)
-            # A pruned trial's last value is not comparable with a full one's, so it ranks last.
-            is_complete = trial.state == TrialState.COMPLETE
-            if point is None or "fixed_params" in trial.system_attrs:
-                point = self._point_of(trial) if is_complete else None
-            if point is not None:
-                points.append(point)
-                values.append(trial.values[0] if is_complete else math.nan)
-        if points:
-            self.optimizer.tell(points, values)
-
-    def ask(self, number: int) -> dict[str, Any]:
-        """A trial's parameters, or none if every point of a grid has been tried."""
-        if not (points := self.optimizer.ask(1)):
+    def _point_for(self, trial: FrozenTrial) -> Point:
+        optimizer, is_own = self._optimizer, trial.number in self.sampled
+        if not optimizer or "fixed_params" in trial.system_attrs:
             return {}
-        self.running[number] = points[0]
-        return {name: to_param(points[0][name], of) for name, of in self.space.items()}
+        if not (is_own or self._is_in_step):
+            if trial.state.is_finished():
+                return {}
+            if running := self.layout.point(trial, {}, None):
+                archive, numbers = optimizer._state.archive, self._numbers(running)
+                archive.expect(
+                    archive.issue(1), CALLER, numbers, optimizer._variables.coordinates(numbers)
+                )
+                return running
+        for _ in range(MOST_ANSWERED):
+            if not (points := optimizer.ask(1)):
+                return {}
+            pending = optimizer._state.archive.pending
+            is_running = (pending.numbers == pending.numbers[-1]).all(axis=1) & (
+                pending.proposers == CALLER
+            )
+            known = self._results.get(pending.numbers[-1].tobytes())
+            if pending.proposers[-1] == REPEAT or not (known or is_running.any()):
+                break
+            if known:
+                optimizer.tell(points, [known])
+        return dict(points[0])
 
-    def _point_of(self, trial: FrozenTrial) -> dict[str, Any]:
-        """For a trial that it did not choose. A parameter that the trial lacks had no effect."""
-        rng, point = np.random.default_rng(trial.number), {}
-        for name, of in self.space.items():
-            limits: Any = variable(of)
-            if name in trial.params:
-                point[name] = to_value(trial.params[name], of)
-            elif hasattr(limits, "options"):
-                point[name] = int(rng.choice(limits.options))
-            else:
-                point[name] = to_value(rng.uniform(of.low, of.high), of)  # type: ignore[attr-defined]
-        return point
+    def _settle(self, number: int) -> None:
+        """Tells the trials that have finished, or starts anew if they change the space."""
+        trials = [t for t in map(self._fetch, self._open) if t.state.is_finished()]
+        asked = {trial.number: self._open.pop(trial.number) for trial in trials}
+        must_change = False
+        for trial in trials:
+            point, is_own = asked[trial.number], trial.number in self.sampled
+            names = [name for name in trial.params if label(name) in point]
+            if not is_own and not all(self.layout.gave(point, trial, name) for name in names):
+                self._is_in_step, asked[trial.number] = False, {}
+            must_change |= self.layout.learn(trial, self._ranges(trial), _is_complete(trial))
+        self._finished += trials
+        if must_change and self.layout.ranges:
+            self._begin(number)
+        elif self._optimizer:
+            self._tell(self._optimizer, trials, asked)
 
-    def dumps(self) -> str:
-        content = {
-            "space": {name: distribution_to_json(of) for name, of in self.space.items()},
-            "settings": [self.sense, self.noisy, RECIPE],
-            "trials": [self.unseen, list(self.running.items())],
-            "state": dump(self.optimizer._state),
-        }
-        return base64.b64encode(zlib.compress(json.dumps(content).encode(), 1)).decode()
+    def _begin(self, number: int) -> None:
+        self.layout.infer_conditions(list(filter(_is_complete, self._finished)))
+        seed = np.random.SeedSequence(self._entropy, spawn_key=[number])
+        limits = {f"limit {name}": (None, 0.0) for name in self.layout.constraints}
+        self._optimizer = Optimizer(
+            self.layout.bounds(),
+            seed=seed,
+            limits=limits,
+            max_generations=ENDLESS,
+            **self._settings,
+        )
+        # The points of running trials belong to the old space.
+        self._open, self._results = {number: {} for number in self._open}, {}
+        self._tell(self._optimizer, self._finished, {})
 
-    @classmethod
-    def loads(cls, text: str) -> Self | None:
-        """None for the state of another release's default. The trials then start a new search."""
-        try:
-            content = json.loads(zlib.decompress(base64.b64decode(text)))
-            (sense, noisy, method), (unseen, running) = content["settings"], content["trials"]
-            if differences(method, RECIPE):
-                return None
-            space = {name: json_to_distribution(of) for name, of in content["space"].items()}
-            search = cls.begin(space, sense, noisy, 0)
-            restore(search.optimizer._state, [content["state"]])
-        except (ValueError, TypeError, LookupError, zlib.error):
-            return None
-        search.unseen, search.running = unseen, dict(running)
-        return search
+    def _tell(
+        self, optimizer: Optimizer, trials: list[FrozenTrial], asked: dict[int, Point]
+    ) -> None:
+        variables, points, results = optimizer._variables, [], []
+        defaults = variables.without_options().values(variables.placeholders)
+        for trial in trials:
+            own = asked.get(trial.number, {})
+            if point := self.layout.point(
+                trial, own, defaults if own or _is_complete(trial) else None
+            ):
+                # A pruned trial's last value is not comparable with a full one's, so it ranks last.
+                result = {"value": trial.values[0] if _is_complete(trial) else math.nan}
+                levels = constraints_of(trial)
+                result |= {
+                    f"limit {name}": levels.get(name, 0.0) for name in self.layout.constraints
+                }
+                points.append(point)
+                results.append(result)
+                if not (self._is_in_step or trial.number in self.sampled):
+                    self._results[self._numbers(point).tobytes()] = result
+        if points:
+            optimizer.tell(points, results)
+
+    def _ranges(self, trial: FrozenTrial) -> Ranges:
+        """A parameter that another sampler has fixed has that one value as its range."""
+        ranges: dict[str, Any] = dict(trial.distributions)
+        if trial.number in self.sampled and "fixed_params" not in trial.system_attrs:
+            for name in ranges.keys() - self.sampled[trial.number]:
+                param, of = trial.params[name], ranges[name]
+                is_choice = isinstance(of, CategoricalDistribution)
+                ranges[name] = (
+                    CategoricalDistribution([param]) if is_choice else type(of)(param, param)
+                )
+        return ranges
+
+    def _numbers(self, point: Point) -> Any:
+        assert self._optimizer
+        return self._optimizer._variables.read("a trial", point)
+
+
+def _is_complete(trial: FrozenTrial) -> bool:
+    return trial.state == TrialState.COMPLETE

@@ -1,68 +1,62 @@
 """Optuna's distributions as vineda's variables. Choices and steps are known by their index."""
 
-from collections.abc import Iterable
-from typing import Any, TypeAlias
+import math
+from typing import Any
 
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
-from optuna.trial import FrozenTrial
+from optuna.distributions import CategoricalDistribution, IntDistribution
 
-from vineda._problem.kinds import Choice, Integer, Real
-
-Space: TypeAlias = dict[str, BaseDistribution]
+from vineda._problem.kinds import LARGEST_INTEGER, Choice, Integer, Real, When
 
 
-def widened(space: Space, trials: Iterable[FrozenTrial]) -> Space:
-    """Every parameter that any trial has had, over all the range that it has had."""
-    space = dict(space)
-    for trial in trials:
-        for name, seen in trial.distributions.items():
-            if not seen.single():
-                space[name] = _hull(space.get(name, seen), seen)
-    return dict(sorted(space.items()))
-
-
-def _hull(old: Any, new: Any) -> Any:
-    if old == new or type(old) is not type(new) or isinstance(old, CategoricalDistribution):
-        return new
-    low, high = min(old.low, new.low), max(old.high, new.high)
-    if old.step and not (old.step == new.step and _is_on_grid(new.low, old)):
-        return type(old)(low, high, log=old.log)
-    return type(old)(low, high, log=old.log, step=old.step)
-
-
-def _is_on_grid(value: float, of: Any) -> bool:
-    steps = (value - of.low) / of.step
-    return bool(abs(steps - round(steps)) < 1e-8)
-
-
-def _has_steps(of: Any) -> bool:
-    return of.step != 1 if isinstance(of, IntDistribution) else of.step is not None
-
-
-def variable(of: Any) -> Real | Integer | Choice:
+def levels(of: Any) -> range | None:
+    """The variable's values, if they are whole numbers."""
     if isinstance(of, CategoricalDistribution):
-        return Choice(range(len(of.choices)))
-    if _has_steps(of):
-        return Integer(0, round((of.high - of.low) / of.step))
-    return (Real if isinstance(of, FloatDistribution) else Integer)(of.low, of.high, of.log)
+        return range(len(of.choices))
+    if of.step is None or max(abs(of.low), abs(of.high)) / min(of.step, 1) > LARGEST_INTEGER / 2:
+        return None
+    return range(of.low, of.high + 1) if of.log else range(round((of.high - of.low) / of.step) + 1)
+
+
+def variable(of: Any, when: When) -> Real | Integer | Choice:
+    if (whole := levels(of)) is None:
+        return Real(float(of.low), float(of.high), of.log, when=when)
+    if isinstance(of, CategoricalDistribution):
+        return Choice(whole, when=when)
+    return Integer(whole[0], whole[-1], of.log, when=when)
 
 
 def to_param(value: Any, of: Any) -> Any:
     if isinstance(of, CategoricalDistribution):
         return of.choices[value]
-    return min(of.low + value * of.step, of.high) if _has_steps(of) else value
+    return _nearest(value if of.log or levels(of) is None else of.low + value * of.step, of)
 
 
 def to_value(param: Any, of: Any) -> Any:
-    """The variable's value that comes nearest to a parameter's."""
+    """None if the parameter is not in the distribution."""
     if isinstance(of, CategoricalDistribution):
-        return int(of.to_internal_repr(param))
-    inside = min(max(param, of.low), of.high)
-    if _has_steps(of):
-        return round((inside - of.low) / of.step)
-    return round(inside) if isinstance(of, IntDistribution) else inside
+        return int(of.to_internal_repr(param)) if param in of.choices else None
+    if not of.low <= param <= of.high:
+        return None
+    if levels(of) is None:
+        return float(param)
+    return round(param if of.log else (param - of.low) / of.step)
+
+
+def to_share(param: float, of: Any) -> float | None:
+    """How far through its range a parameter is."""
+    if not of.low <= param <= of.high:
+        return None
+    low, high, place = (math.log(x) if of.log else x for x in (of.low, of.high, param))
+    return (place - low) / (high - low) if high > low else 0.5
+
+
+def at_share(share: float, of: Any) -> Any:
+    inside = of.low * (of.high / of.low) ** share if of.log else of.low + share * (of.high - of.low)
+    return _nearest(inside, of)
+
+
+def _nearest(param: float, of: Any) -> Any:
+    if of.step is not None:
+        param = of.low + round((param - of.low) / of.step) * of.step
+    param = min(max(param, of.low), of.high)
+    return int(param) if isinstance(of, IntDistribution) else float(param)

@@ -1,6 +1,7 @@
 //! `vineda._core`: a thin layer over `vineda-core`. Python validates values; this checks shapes.
 
 mod arrays;
+mod gaussian_process;
 mod margins;
 mod memory;
 mod pair;
@@ -18,6 +19,7 @@ mod _core {
 
     #[pymodule_export]
     use super::{
+        gaussian_process::GaussianProcess,
         margins::{
             KernelTables, normal_cdf, normal_margins, normal_quantile, silverman, standardized,
         },

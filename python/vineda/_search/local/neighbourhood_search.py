@@ -35,8 +35,8 @@ class NeighbourhoodSearch(Strategy):
     pairs: Index = field(default_factory=lambda: np.empty((0, 2), np.intp))
     best: Population | None = None
     has_seen_slope: bool = False
-    # Whether the start is optimal in the continuous variables.
-    is_proof: bool = False
+    # Whether it has yet to try every option of a choice that has very many.
+    must_sweep: bool = False
 
     @classmethod
     def at(cls, task: Task, is_far: bool, patience: int) -> "NeighbourhoodSearch":
@@ -45,6 +45,7 @@ class NeighbourhoodSearch(Strategy):
         whole, scale = space.whole(point), task.context.domain.scale[space.discrete]
         reach = np.where(np.isin(space.discrete, space.log_integers), whole, scale) / 2
         search = cls(task, Report.of(task), task.start, (reach * is_far).round(), patience)
+        search.must_sweep = search._has_many_options
         search.strides = search.strides.clip(1, search._longest)
         return search
 
@@ -78,10 +79,14 @@ class NeighbourhoodSearch(Strategy):
                 1, self._longest
             )
             self.base, self.best = self.best, None
+            self.must_sweep = self._has_many_options
             self.plan(rng)
         elif (self.strides > 1).any():
             self.strides = (self.strides // 4).clip(1)
             self.plan(rng)
+        elif self.must_sweep:
+            self.must_sweep = False
+            self.plan(rng, most_options=None)
         else:
             self._plan_pairs(rng)
 
@@ -90,12 +95,14 @@ class NeighbourhoodSearch(Strategy):
             return None
         return "stalled" if self.has_seen_slope else "flat"
 
-    def plan(self, rng: np.random.Generator) -> "NeighbourhoodSearch":
+    def plan(
+        self, rng: np.random.Generator, most_options: int | None = MOST_OPTIONS
+    ) -> "NeighbourhoodSearch":
         """Asks for each single move. The first time, a variable with few levels tries them all."""
         space, moves, is_first = self.task.space, [], self.requests is None
         for place, (number, low, high) in enumerate(zip(self._whole, *space.levels, strict=True)):
             if space.discrete[place] in space.choices or (is_first and high - low < FEW_LEVELS):
-                others = (low + rng.permutation(int(high - low) + 1)[:MOST_OPTIONS]).tolist()
+                others = (low + rng.permutation(int(high - low) + 1)[:most_options]).tolist()
             else:
                 others = (number + self.strides[place] * np.array([-1, 1])).clip(low, high).tolist()
             is_free = space.discrete[place] in space.free
@@ -104,6 +111,11 @@ class NeighbourhoodSearch(Strategy):
         self.places = places.astype(np.intp)
         self.requests = self._wanted(self._moved(np.arange(len(moves))[:, None]))
         return self
+
+    @property
+    def _has_many_options(self) -> bool:
+        space = self.task.space
+        return self.patience > 0 and bool((space.upper[space.choices] > MOST_OPTIONS).any())
 
     @property
     def _longest(self) -> Array:
@@ -159,12 +171,6 @@ class NeighbourhoodSearch(Strategy):
         self.requests = self._wanted(self._moved(batch))
         if not len(batch):
             self.report.population = self.base
-            if self.has_seen_slope and self.patience:
-                is_unmoved = self.base is self.task.start or not len(self.task.space.reals)
-                self.report.rest(
-                    self.base, self.task.context.archive.best, self.is_proof and is_unmoved
-                )
-                self.report.has_matched = False
 
 
 def _knapsack(effects: Array, places: Index, room: Array) -> Index:

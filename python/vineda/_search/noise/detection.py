@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vineda._archive.rows import Ids, Rows
+from vineda._archive.rows import CALLER, Ids, Rows
 from vineda._search.noise.estimator import Estimator
 from vineda._search.noise.repeats import Repeats, without_repeats
 from vineda._search.strategy import Batch, Noise, Report, Snapshot, Strategy, Task
@@ -19,6 +19,8 @@ ROUNDING, JITTER = 1e-14, 1e-6
 MEASURING, FLIPS, SPARES = 4, 8, 4
 # Under jitter, the best of many draws is lucky by up to this many standard deviations.
 LUCK = 4
+# Beside a search that tolerates noise, the first check waits for so many evaluations.
+LATE_CHECK = 30
 
 
 @dataclass(eq=False)
@@ -29,7 +31,7 @@ class NoiseDetection(Strategy):
     """
 
     task: Task
-    has_restarts: bool
+    restarts: object
     inner: Strategy
     report: Report
     check: Repeats | None = None
@@ -87,9 +89,12 @@ class NoiseDetection(Strategy):
 
     @property
     def _is_at_target(self) -> bool:
-        """A caller's own point is taken at its word."""
+        """A point that the caller has just told is taken at its word."""
         limits, archive = self.task.context.limits, self.task.context.archive
-        return limits.is_reached(archive.best, LUCK * self.sd) and not archive.is_best_given
+        return (
+            limits.is_reached(archive.best, LUCK * self.sd)
+            and archive.leader.proposers[0] != CALLER
+        )
 
     @property
     def _is_final(self) -> bool:
@@ -110,7 +115,7 @@ class NoiseDetection(Strategy):
     def _plan(self) -> None:
         archive = self.task.context.archive
         point, value = archive.best.points[0], archive.best.values.item(0)
-        can_repeat = math.isfinite(value) and archive.returned >= 0
+        can_repeat = math.isfinite(value) and (archive.returned >= 0 or self._is_final)
         is_confirming = can_repeat and self._is_final and point.tobytes() != self.confirmed
         self.wants_confirmation = is_confirming
         if self.check or not can_repeat:
@@ -121,7 +126,8 @@ class NoiseDetection(Strategy):
         is_coin &= not self.has_flipped or (is_confirming and self._is_at_target)
         # Jitter may shrink with the value.
         has_shrunk = self.sd and 100 * max(abs(value), self.sd) < self.level
-        if is_confirming or is_coin or has_shrunk or archive.nfev >= self.due:
+        due = max(self.due, LATE_CHECK * self.report.tolerates_noise)
+        if is_confirming or is_coin or has_shrunk or archive.nfev >= due:
             # A count can repeat by chance.
             is_count = value.is_integer() and not self.has_flipped
             is_count &= self._is_at_target or self.due == 1
@@ -143,7 +149,7 @@ class NoiseDetection(Strategy):
         elif sd <= JITTER * min(self._spread(), max(self.level, 1.0)):
             self.confirmed, self.due, self.sd = check.point.tobytes(), 2 * context.archive.nfev, sd
         else:
-            self.inner = Estimator.begin(self.task, self.has_restarts, check)
+            self.inner = Estimator.begin(self.task, self.restarts, check)
             self.inner.report, self.sd, self.wants_confirmation = self.report, 0.0, False
 
     def _spread(self) -> float:

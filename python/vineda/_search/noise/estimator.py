@@ -8,8 +8,9 @@ import numpy as np
 from vineda._archive.population import Population
 from vineda._archive.rows import REPEAT, Ids, Rows
 from vineda._search.noise.race import Race
-from vineda._search.noise.repeats import Repeats
+from vineda._search.noise.repeats import Repeats, without_repeats
 from vineda._search.strategy import Batch, Context, Noise, Report, Snapshot, Strategy, Task
+from vineda._search.surrogate.search import SurrogateSearch, allowance
 
 # A target counts as reached if a mean of enough values is this many standard errors beyond it.
 SURE, ENOUGH = 3.5, 12
@@ -31,9 +32,10 @@ class Estimator(Strategy):
     race: Race
     due: int
     sd: float = 0.0
-    # The last measurement, and the number of values that it is the mean of.
+    # The recommended point with its value, and whether enough fresh values have measured that.
     estimate: Population | None = None
-    count: int = 0
+    standard_error: float = 0.0
+    is_sure: bool = False
     repeats: Repeats | None = None
     # Whether the budget, or else the search, has come to its end and the measurement is the last.
     is_last: bool = False
@@ -41,16 +43,20 @@ class Estimator(Strategy):
     # When the target may be tested next, and with how many values.
     next_test: int = 0
     test_size: int = ENOUGH
+    # While evaluations are few, a surrogate searches, and its model stands in for measurements.
+    opening: SurrogateSearch | None = None
 
     @classmethod
-    def begin(cls, task: Task, has_restarts: bool, known: Repeats | None = None) -> "Estimator":
+    def begin(cls, task: Task, restarts: object, known: Repeats | None = None) -> "Estimator":
         """Starts from the point whose repeats showed the noise, or else from ``x0``."""
         context = task.context
         best, x0 = context.archive.best, context.domain.x0
         start = best if known else best._replace(points=x0[:1]) if len(x0) else None
         size = task.size if context.is_size_given else 2 * task.size
         task = replace(task, space=context.domain.likely, size=size, start=start)
-        estimator = cls(context, Report.of(task), Race.begin(task, has_restarts), due=2 * size)
+        estimator = cls(context, Report.of(task), Race.begin(task, bool(restarts)), due=2 * size)
+        if most := allowance(context, restarts):
+            estimator.opening = SurrogateSearch.of(replace(task, max_evals=most), is_noisy=True)
         if known:
             # The first value is the one that the point was chosen for.
             estimator.sd, known.values = known.sd, known.values[1:]
@@ -60,14 +66,19 @@ class Estimator(Strategy):
     def batch(self) -> int:
         if self.repeats and self.repeats.unsent:
             return self.repeats.unsent
-        return max(min(self.race.current.batch(), self.context.remaining - self._reserve), 1)
+        return max(
+            min(
+                (self.opening or self.race.current).batch(), self.context.remaining - self._reserve
+            ),
+            1,
+        )
 
     def ask(self, ids: Ids, rng: np.random.Generator) -> Batch:
         if self.repeats and self.is_last:
             self.repeats.unsent = max(self.repeats.unsent, len(ids))
         if self.repeats and self.repeats.unsent:
             return self.repeats.send(ids)
-        return self.race.current.ask(ids, rng)
+        return (self.opening and self.opening.ask(ids, rng)) or self.race.current.ask(ids, rng)
 
     def tell(self, rows: Rows, rng: np.random.Generator) -> None:
         if repeats := self.repeats:
@@ -75,6 +86,11 @@ class Estimator(Strategy):
             if repeats.is_complete or (self.is_last and repeats.back > 1):
                 self._conclude(repeats)
                 self.repeats = repeats if self.is_last else None
+        if self.opening:
+            self._open(
+                self.opening, without_repeats(rows), rng, has_measured=self.repeats is not repeats
+            )
+            return self._plan()
         search = self.race.current.search
         self.race.tell(rows, rng)
         if search.report.population.size and (rows.proposers != REPEAT).any():
@@ -85,14 +101,27 @@ class Estimator(Strategy):
         return self.race.verdict() if self.is_closing and not self.repeats else None
 
     def snapshot(self) -> Snapshot:
-        return self.race.leader.search.snapshot()
+        return (self.opening or self.race.leader.search).snapshot()
 
     def noise(self) -> Noise:
-        error = self.sd / math.sqrt(self.count or math.inf)
-        margin = SURE * error if self.count >= ENOUGH else math.inf
-        return Noise(
-            True, self.sd, error, margin, False, True, self.estimate, self.race.has_converged
-        )
+        margin = SURE * self.standard_error if self.is_sure else math.inf
+        known = self.sd, self.standard_error, margin
+        return Noise(True, *known, False, True, self.estimate, self.race.has_converged)
+
+    def _open(
+        self, search: SurrogateSearch, rows: Rows, rng: np.random.Generator, has_measured: bool
+    ) -> None:
+        if not rows.size:
+            return
+        search.tell(rows, rng)
+        self.report = search.report
+        if not (has_measured or self.is_last) and (found := search.recommendation()):
+            (self.estimate, self.standard_error, self.sd), self.is_sure = found, False
+        if search.verdict():
+            self.race = Race.begin(
+                replace(self.race.task, start=self.estimate), self.race.has_restarts
+            )
+            self.opening = None
 
     @property
     def _reserve(self) -> int:
@@ -118,18 +147,20 @@ class Estimator(Strategy):
             self._measure(self.test_size)
             self.next_test = archive.nfev + 4 * self.test_size
             self.test_size = min(math.ceil(1.5 * self.test_size), archive.nfev // 4 + ENOUGH)
-        elif archive.nfev >= self.due:
+        elif archive.nfev >= self.due and not self.opening:
             self._measure(_count(archive.nfev, 4))
 
     def _seems_at_target(self) -> bool:
         target = self.context.limits.target
         if target is None or self.context.archive.nfev < self.next_test:
             return False
+        if self.opening:
+            return bool(self.estimate and self.estimate.values[0] + self.standard_error <= target)
         recent = self.race.leader.recent[-8:]
         return len(recent) > 3 and sum(recent) / len(recent) <= target
 
     def _measure(self, count: int) -> None:
-        archive, point = self.context.archive, self.race.leader.answer()
+        archive, point = self.context.archive, None if self.opening else self.race.leader.answer()
         if point is None and not archive.is_blind:
             point = (self.estimate or archive.best).points[0]
         if point is not None:
@@ -142,7 +173,8 @@ class Estimator(Strategy):
         # One value, or a streak of wins, does not show that the noise has gone.
         self.sd = repeats.sd or self.sd * (count < 2 or repeats.mean.is_integer())
         mean, violation = np.array([[repeats.mean], [repeats.violation]])
-        self.estimate, self.count = Population(repeats.point[None], mean, violation), count
+        self.estimate = Population(repeats.point[None], mean, violation)
+        self.standard_error, self.is_sure = self.sd / math.sqrt(count), count >= ENOUGH
 
 
 def _count(evals: int, least: int) -> int:

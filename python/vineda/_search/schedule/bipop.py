@@ -83,12 +83,12 @@ class Bipop:
     ending: str | None = None
 
     def after(self, turn: Turn, task: Task, rng: np.random.Generator) -> Strategy:
-        self.book(turn)
+        self.book(turn, rng)
         step = next(step for step in self.steps if step.is_due(self))
         self.step = step.name
         return step.start(self, task, rng)
 
-    def book(self, turn: Turn) -> None:
+    def book(self, turn: Turn, rng: np.random.Generator) -> None:
         self.spent[self.step] = self.spent.get(self.step, 0) + turn.evals
         self.needs_polish = turn.has_gained and not turn.has_matched and self.step != "polish"
         if self.step == "coordinate":
@@ -103,6 +103,13 @@ class Bipop:
         if self.context.limits.target is None:
             return self.is_confirmed or self.fruitless >= PATIENCE
         return self.fruitless >= PATIENCE_WITH_TARGET
+
+    def optimum(self, claimed: Population | None) -> Population | None:
+        return claimed
+
+    def spare(self, task: Task) -> Strategy:
+        search: Strategy = self.context.new_eda(replace(task, space=self.context.domain.likely))
+        return search
 
     def yields_to(self, best: Population, before: Population, evals: int) -> bool:
         return False

@@ -4,24 +4,31 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from vineda._archive.population import Population
-from vineda._search.local.neighbourhood_search import NeighbourhoodSearch
-from vineda._search.schedule.bipop import Bipop
+from vineda._search.eda import EDALoop
+from vineda._search.local.integer_quadratic import IntegerQuadratic
+from vineda._search.schedule.bipop import REDRAWS, Bipop
 from vineda._search.schedule.restart_loop import Turn
+from vineda._search.schedule.starts import Switch, further, switches
 from vineda._search.strategy import Report
+from vineda._search.surrogate.search import BUDGETED, PROBE, allowance
 
 # The steps that explore from new starts, and those that work on the best point.
 MULTISTART = ("multistart", "walk", "settle")
-FOLLOW_UPS = ("descent", "neighbours", "polish", "switch")
+FOLLOW_UPS = ("descent", "neighbours", "newton", "polish", "switch")
 # The constants of this page were tuned on other seeds and instances of the suites in benches/.
 # The share of the run for new starts: with constraints, given x0, while the best point came from
 # one, otherwise with discrete variables, and at least.
 CONSTRAINED, FITTING, LEADING, MIXED, LEAST = 0.7, 0.5, 0.4, 0.15, 0.05
 # So many starts in a row may fail before the first large search, with constraints and with x0.
 CONSTRAINED_STARTS, FITTING_STARTS = 8, 2
-# Switches of integers get this share of the run. All switches together cost no more than half of
-# it, or than so many large searches.
+# Switches of integers get this share of the run. Where there are many, all switches together
+# cost no more than half of it, or than so many large searches.
 SWITCHES, MOST_SWITCHES = 0.3, 10
+# Up to so many switches of integers come before the first large search.
+FEW_SWITCHES = 8
 # Accept a constrained optimum once so many SQP runs reach it.
 AGREEING = 3
 # So many large searches in a row that come no nearer to feasibility show a contradiction. It takes
@@ -39,12 +46,18 @@ NEAR = 1e-2
 @dataclass(eq=False)
 class Ledger(Bipop):
     settings: Any
-    # What the best point still lacks. A switch is a discrete variable and its other coordinate.
+    # What the best point still lacks.
     needs_descent: bool = False
     needs_neighbours: bool = False
-    switches: list[tuple[int, float]] = field(default_factory=list)
-    # Whether a search has come to rest on it, the step that found it, and its violation.
+    needs_newton: bool = False
+    switches: list[Switch] = field(default_factory=list)
+    # The best point when those were listed, and whether a search has come to rest on today's.
+    listed_at: Population | None = None
     is_polished: bool = False
+    # It is proven once it lacks nothing, unless a follow-up saw no slope or cost too much.
+    proven: Population | None = None
+    is_provable: bool = False
+    # The step that found it, and its violation.
     leader: str = ""
     violation: float = math.inf
     is_on_plateau: bool = False
@@ -60,48 +73,94 @@ class Ledger(Bipop):
         violation = self.context.archive.best.violations.item(0)
         return turn.has_gained and not violation > 0.999 * self.violation > 0
 
-    def book(self, turn: Turn) -> None:
-        search, verdict, _, _, has_matched, self.is_on_plateau = turn
-        archive, domain, step = self.context.archive, self.context.domain, self.step
-        has_gained, is_overtaken = self.is_gain(turn), verdict == "overtaken"
-        distance = self._distance(search.report.population, archive.best)
-        is_back = has_matched or (verdict == "narrow" and distance <= 3 * self.narrow)
-        super().book(turn._replace(has_gained=has_gained, has_matched=is_back))
-        self.large_count += step == "large"
-        has_descended = search.is_descent and not is_overtaken
-        is_local = search.is_descent or isinstance(search, NeighbourhoodSearch) or is_overtaken
-        if has_descended and self.can_descend:
-            self.smoothness += 1 if verdict in ("converged", "hopeless", "spent") else -1
-        if step == "multistart":
-            self.failed_starts, self.agreeing = self.failed_starts + 1, self.agreeing + has_matched
-        self.is_polished = has_matched or (self.is_polished and not has_gained)
-        is_stuck = step == "descent" and verdict == "stalled" and self.large_count > 0
-        is_loose = (
-            self.needs_polish and verdict != "narrow" and not (is_local or domain.constraints)
-        )
-        self.needs_polish = (is_stuck or is_loose) and not archive.is_blind
-        violation = archive.best.violations.item(0)
-        if has_gained:
-            self.failed_starts, self.agreeing, self.violation = 0, int(has_matched), violation
-            self.leader = self.leader if step in FOLLOW_UPS else step
-        if has_gained and not archive.is_blind:
-            is_unfinished = verdict == "spent" if has_descended else is_overtaken or not has_matched
-            is_worth = self.smoothness >= 0 or bool(domain.constraints) or is_local
-            self.needs_descent = self.can_descend and is_unfinished and is_worth
-            self.needs_neighbours = self.can_climb and (step != "neighbours" or is_overtaken)
-        most = max(MOST_SWITCHES * self.last_large, archive.nfev / 2)
-        if self.large_count and self.total("switch") > most:
-            self.switches = []
+    def book(self, turn: Turn, rng: np.random.Generator) -> None:
+        archive, turn = self.context.archive, turn._replace(has_gained=self.is_gain(turn))
+        # A search that has narrowed around the best point confirms it too.
+        distance = self._distance(turn.search.report.population, archive.best)
+        is_back = turn.has_matched or (turn.verdict == "narrow" and distance <= 3 * self.narrow)
+        super().book(turn._replace(has_matched=is_back), rng)
+        self._count(turn)
+        self._plan_follow_ups(turn, rng)
         patience = INFEASIBLE + self.context.limits.has_budget + 2 * (not self.is_confirmed)
-        if 0 < violation < math.inf and self.fruitless >= patience:
+        if 0 < archive.best.violations[0] < math.inf and self.fruitless >= patience:
             self.ending = "infeasible"
+
+    def _count(self, turn: Turn) -> None:
+        self.large_count += self.step == "large"
+        self.is_on_plateau = turn.is_on_plateau
+        if (
+            turn.search.is_descent
+            and turn.verdict not in ("overtaken", "flat")
+            and self.can_descend
+        ):
+            self.smoothness += 1 if turn.verdict in ("converged", "hopeless", "spent") else -1
+        self.smoothness += turn.verdict == "smooth"
+        if turn.has_gained:
+            self.failed_starts, self.agreeing = 0, int(turn.has_matched)
+            self.violation = self.context.archive.best.violations.item(0)
+            if self.step not in FOLLOW_UPS:
+                self.leader = "multistart" if turn.verdict == "smooth" else self.step
+        elif self.step == "multistart":
+            self.failed_starts += 1
+            self.agreeing += turn.has_matched
+
+    def _plan_follow_ups(self, turn: Turn, rng: np.random.Generator) -> None:
+        """A new best point gets each local search that has not had it yet."""
+        archive, space = self.context.archive, self.context.domain.space
+        is_own = turn.verdict != "overtaken"
+        self.is_polished = turn.has_matched or (self.is_polished and not turn.has_gained)
+        is_model = is_own and isinstance(turn.search, EDALoop) and turn.verdict != "narrow"
+        self.needs_polish &= is_model and not (self.context.domain.constraints or archive.is_blind)
+        # A descent stalls at a kink, where the model goes on with its curvature.
+        self.needs_polish |= (
+            self.step == "descent" and turn.verdict == "stalled" and self.large_count > 0
+        )
+        if turn.has_gained and not archive.is_blind:
+            has_descended = is_own and turn.search.is_descent and turn.verdict != "spent"
+            self.needs_descent = self.can_descend and not (
+                has_descended or (is_own and turn.has_matched)
+            )
+            self.is_provable = True
+            if self.can_climb:
+                self._plan_discrete(is_own and self.step == "neighbours", rng)
+        if self.step == "neighbours" and turn.verdict == "flat":
+            self.is_provable = False
+        most = max(MOST_SWITCHES * self.last_large, archive.nfev / 2)
+        if (
+            self.large_count
+            and len(self.switches) > 2 * FEW_SWITCHES
+            and self.total("switch") > most
+        ):
+            self.switches, self.is_provable = [], self.is_provable and not len(space.reals)
+        is_settled = self.is_polished and not self.switches if len(space.reals) else True
+        if self.is_provable and is_settled and not (self.needs_neighbours or self.needs_newton):
+            self.proven = archive.best
+
+    def _plan_discrete(self, has_climbed: bool, rng: np.random.Generator) -> None:
+        """A small move of the reals alone calls for no new search of the discrete variables."""
+        domain, best, before = self.context.domain, self.context.archive.best, self.listed_at
+        space, point = domain.space, best.points[0]
+        strides = space.whole(point) - space.whole(before.points[0]) if before else np.zeros(1)
+        if not before or strides.any():
+            self.needs_newton = IntegerQuadratic.suits(space) and not domain.constraints
+            self.switches = switches(space, point, self.can_descend, rng)
+            if self.step == "switch" and self.can_descend and not len(space.choices):
+                self.switches += further(space, point, 2 * strides)
+        elif self._distance(best, before) <= NEAR:
+            return
+        self.needs_neighbours, self.listed_at = not has_climbed, best
+
+    def optimum(self, claimed: Population | None) -> Population | None:
+        """With discrete variables, no one search shows an optimum."""
+        return self.proven if self.can_climb else claimed
 
     def is_done(self, report: Report) -> bool:
         context, free = self.context, self.context.domain.space.free
         if (
             self.needs_descent
             or self.needs_neighbours
-            or self.has_options
+            or self.needs_newton
+            or self.switches
             or self.step in FOLLOW_UPS
         ):
             return False
@@ -112,11 +171,16 @@ class Ledger(Bipop):
         return super().is_done(report) or bool(is_agreed and may_agree)
 
     def yields_to(self, best: Population, before: Population, evals: int) -> bool:
-        return not (evals and self._distance(best, before) <= NEAR)
+        return self.step != "surrogate" and not (evals and self._distance(best, before) <= NEAR)
 
     @property
     def can_descend(self) -> bool:
-        return bool(self.settings.descent and len(self.context.domain.space.reals))
+        """Points that come back rounded leave no difference quotients."""
+        return bool(
+            self.settings.descent
+            and len(self.context.domain.space.reals)
+            and self.context.archive.rounding <= PROBE
+        )
 
     @property
     def can_climb(self) -> bool:
@@ -136,21 +200,32 @@ class Ledger(Bipop):
         return 0 < self.violation < math.inf or self.is_on_plateau
 
     @property
-    def has_options(self) -> bool:
-        return bool(self.switches) and self.switches[-1][0] in self.context.domain.space.choices
+    def allowance(self) -> int:
+        """The evaluations that the surrogate may still have. A larger budget leaves it fewer."""
+        # Points that the filter has answered count too, or a barred region could hold it for ever.
+        return allowance(self.context, self.settings) * (self.total("surrogate") < BUDGETED)
+
+    def is_surrogate_due(self) -> bool:
+        is_sqp_better = (
+            self.context.domain.constraints and self.can_descend and self.smoothness >= 0
+        )
+        return self.allowance > 0 and not is_sqp_better
 
     @property
-    def switches_by_descent(self) -> bool:
-        """Another option may move the optimum of the integers too, which takes a model."""
-        space = self.context.domain.space
-        needs_model = self.has_options and len(space.discrete) > len(space.choices)
-        return self.can_descend and self.smoothness >= 0 and not needs_model
+    def is_surrogate_first(self) -> bool:
+        """It does more with few evaluations than local moves do, unless those model constraints."""
+        return self.allowance > 0 and not self.context.domain.constraints
 
     def is_switch_due(self) -> bool:
-        if self.has_options:
-            return self.switches_by_descent or self.large_count > 0
-        has_room = self.total("switch") < SWITCHES * self.total()
-        return bool(self.switches and self.switches_by_descent and self.large_count and has_room)
+        if self.switches and self.switches[-1].is_option:
+            return self.large_count > 0 or (self.smoothness >= 0 and not self.switches[-1].by_model)
+        if not self.large_count:
+            return (
+                0 < len(self.switches) <= FEW_SWITCHES
+                and self.smoothness >= 0
+                and not self.is_surrogate_first
+            )
+        return bool(self.switches) and self.total("switch") < SWITCHES * self.total()
 
     def is_multistart_due(self) -> bool:
         domain, is_smooth = self.context.domain, self.smoothness >= 0
@@ -168,10 +243,11 @@ class Ledger(Bipop):
         return self.total(*MULTISTART) < share * self.total()
 
     def is_coordinate_search_due(self) -> bool:
-        """Among mostly discrete variables, redraws of the few reals come before a large search."""
-        space = self.context.domain.space
-        is_cheap = 2 * len(space.reals) < len(space.free) and not self.context.archive.is_blind
-        return (not self.is_adrift if self.large_count else is_cheap) and self.are_coordinates_due()
+        """Among mostly discrete variables, two searches of the reals come before a large one."""
+        space, own = self.context.domain.space, self.total("coordinate")
+        is_cheap = 2 * len(space.reals) < len(space.free) and own < 1.5 * REDRAWS * len(space.reals)
+        is_wanted = not self.is_adrift if self.large_count else is_cheap
+        return is_wanted and not self.context.archive.is_blind and self.are_coordinates_due()
 
     def _distance(self, a: Population, b: Population) -> float:
         """Between the best of each, in widths of the first box."""

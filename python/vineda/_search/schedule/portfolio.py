@@ -7,6 +7,7 @@ import numpy as np
 
 from vineda._archive.population import Population
 from vineda._problem.box import Space
+from vineda._search.local.integer_quadratic import IntegerQuadratic
 from vineda._search.local.neighbourhood_search import FEW_LEVELS, NeighbourhoodSearch
 from vineda._search.proposer import Proposer
 from vineda._search.schedule import starts
@@ -15,6 +16,7 @@ from vineda._search.schedule.bipop import POLISH_SCALE, Restarts
 from vineda._search.schedule.ledger import Ledger
 from vineda._search.schedule.restart_loop import RestartLoop, Step, Turn
 from vineda._search.strategy import Strategy, Task
+from vineda._search.surrogate.search import DESIGN, SurrogateSearch
 from vineda._storage.codec import saved
 from vineda._support import checks
 
@@ -23,6 +25,8 @@ from vineda._support import checks
 SMALL_SHARE = 0.5
 # The batches of pairs that a neighbourhood search tries, if it is the only local search.
 PAIR_BATCHES = 6
+# A descent is worth starting with this many evaluations left for each real variable.
+DESCENT_COST = 6
 # Values that differ by more than this are never the same, however wide the first box.
 COARSEST = 1e-12
 
@@ -42,6 +46,8 @@ class Portfolio(Restarts):
         Move the real variables by quasi-Newton steps, or SQP steps if there are constraints.
     climb : bool
         Try the neighbours of the discrete variables.
+    surrogate : bool
+        While evaluations are few, choose them by a Gaussian copula process.
 
     Examples
     --------
@@ -53,11 +59,13 @@ class Portfolio(Restarts):
 
     descent: bool = True
     climb: bool = True
+    surrogate: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.flag("descent", self.descent)
         checks.flag("climb", self.climb)
+        checks.flag("surrogate", self.surrogate)
 
     def start(self, task: Task) -> Proposer:
         """Return the proposer that runs all searches."""
@@ -80,19 +88,34 @@ class PortfolioSchedule(Ledger):
         return STEPS
 
     def first(self, task: Task) -> Strategy:
+        if self.allowance:
+            self.step = "surrogate"
+            return self.surrogate(task)
         if not (self.can_descend or self.can_climb):
             return self.eda(replace(task, space=self.context.domain.likely))
         self.step = "multistart"
         return starts.first_search(self._descending(task))
 
     def after(self, turn: Turn, task: Task, rng: np.random.Generator) -> Strategy:
-        is_new = self.step not in ("descent", "polish") or not self.total("neighbours")
-        if self.can_climb and is_new and self.is_gain(turn):
-            best = self.context.archive.best.points[0]
-            self.switches = starts.neighbours(self.context.domain.space, best, rng)
         self.last = turn
         search, self.last = super().after(turn, task, rng), None
         return search
+
+    def surrogate(self, task: Task, rng: object = None) -> Strategy:
+        """It may hand over once a separable quadratic could have shown, or after half its own."""
+        context, space, wait = self.context, task.space, math.inf
+        if self.can_descend and self.smoothness >= 0:
+            wait = DESIGN if context.domain.constraints else DESIGN + 2 * len(space.free)
+            if context.limits.max_evals:
+                wait = min(wait, max(self.allowance / 2, DESIGN))
+            if context.remaining - wait < DESCENT_COST * (len(space.reals) + 1):
+                wait = math.inf
+        return SurrogateSearch.of(replace(task, max_evals=self.allowance), wait)
+
+    def spare(self, task: Task) -> Strategy:
+        if self.allowance and self.step != "surrogate":
+            return SurrogateSearch.of(replace(task, max_evals=self.allowance))
+        return super().spare(task)
 
     def descent(self, task: Task, rng: np.random.Generator) -> Strategy:
         self.needs_descent = False
@@ -102,9 +125,11 @@ class PortfolioSchedule(Ledger):
         self.needs_neighbours, is_first = False, "neighbours" not in self.spent
         patience = PAIR_BATCHES if self.large_count and not self.can_descend else 1
         task = replace(task, start=self.context.archive.best)
-        search = NeighbourhoodSearch.at(task, is_first, patience).plan(rng)
-        search.is_proof = self.is_polished or not len(task.space.reals)
-        return search
+        return NeighbourhoodSearch.at(task, is_first, patience).plan(rng)
+
+    def newton(self, task: Task, rng: np.random.Generator) -> Strategy:
+        self.needs_newton = False
+        return IntegerQuadratic.at(replace(task, start=self.context.archive.best))
 
     def polish(self, task: Task, rng: np.random.Generator) -> Strategy:
         best, shape = self.context.archive.best, self.last and self.last.search.shape()
@@ -119,12 +144,11 @@ class PortfolioSchedule(Ledger):
         return starts.descent_at(self._descending(task), self.end.points[0])
 
     def switch(self, task: Task, rng: np.random.Generator) -> Strategy:
-        domain, is_descent = self.context.domain, self.switches_by_descent
-        (k, coordinate), point = self.switches.pop(), self.context.archive.best.points[0].copy()
-        point[k] = coordinate
-        if is_descent:
-            return starts.descent_at(self._descending(task), point)
-        return self.eda(replace(task, space=domain.likely.holding(k, coordinate)))
+        switch, point = self.switches.pop(), self.context.archive.best.points[0].copy()
+        point[switch.variable] = switch.coordinate
+        if switch.by_model or (switch.is_option and self.smoothness < 0):
+            return self.eda(replace(task, space=self.context.domain.likely.holding(*switch[:2])))
+        return starts.descent_at(self._descending(task), point)
 
     def multistart(self, task: Task, rng: np.random.Generator) -> Strategy:
         is_whole = self.failed_starts % 4 == 1 and not len(self.context.domain.x0)
@@ -134,8 +158,8 @@ class PortfolioSchedule(Ledger):
     def large(self, task: Task, rng: np.random.Generator) -> Strategy:
         if self.large_count:
             return super().large(task, rng)
-        # The local searches have done what a small population does best.
-        self.size *= 1 if self.context.is_size_given else 2
+        # Among real variables, descents have done what a small population does best.
+        self.size *= 1 if self.context.is_size_given or self.can_climb else 2
         self.has_grown, archive = self.size > task.size, self.context.archive
         is_flat = archive.is_blind or (self.last and self.last.verdict == "flat")
         start = None if is_flat else archive.best
@@ -143,12 +167,8 @@ class PortfolioSchedule(Ledger):
 
     def eda(self, task: Task) -> Strategy:
         """Where descents work, the model leaves the last steps to them."""
-        if self.can_descend and self.smoothness > 0:
-            constraints = self.context.domain.constraints
-            if constraints and (constraints.has_equality or self.violation):
-                most = min(task.max_evals, 3 * task.size * (10 + task.space.dim))
-                task = replace(task, max_evals=most, is_brief=True)
-            task = replace(task, narrow=0.0 if task.may_crawl else self.narrow)
+        if self.can_descend and self.smoothness > 0 and not task.may_crawl:
+            task = replace(task, narrow=self.narrow)
         return super().eda(task)
 
     @property
@@ -179,9 +199,10 @@ class PortfolioSchedule(Ledger):
 _S = PortfolioSchedule
 # After each turn, the first step that is due starts.
 STEPS = (
-    # Finish the best point: in its reals, in its discrete variables, and at a kink by the model.
+    # Finish the best point: in its reals, in its discrete variables, in both, and by the model.
     Step("descent", lambda s: s.needs_descent, _S.descent),
-    Step("neighbours", lambda s: s.needs_neighbours, _S.neighbours),
+    Step("neighbours", lambda s: s.needs_neighbours and not s.is_surrogate_first, _S.neighbours),
+    Step("newton", lambda s: s.needs_newton and not s.is_surrogate_first, _S.newton),
     Step("polish", lambda s: s.needs_polish, _S.polish),
     # Take a new start on through its discrete variables, and let its reals follow.
     Step(
@@ -192,6 +213,8 @@ STEPS = (
     Step("settle", lambda s: s.step == "walk" and s.can_descend and s.end, _S.settle),
     # Give a discrete neighbour of the best point a search of its own.
     Step("switch", _S.is_switch_due, _S.switch),
+    # While evaluations are few, model the objective.
+    Step("surrogate", _S.is_surrogate_due, _S.surrogate),
     # Explore, each step within its share of the run. Large searches get the rest.
     Step("multistart", _S.is_multistart_due, _S.multistart),
     Step("coordinate", _S.is_coordinate_search_due, _S.coordinate),

@@ -45,6 +45,12 @@ class Schedule(Protocol):
     def is_done(self, report: Report) -> bool:
         """Whether a run without a budget should end."""
 
+    def optimum(self, claimed: Population | None) -> Population | None:
+        """The point that the run has converged on, given the latest that a search has claimed."""
+
+    def spare(self, task: Task) -> Strategy:
+        """A search for idle workers."""
+
     def yields_to(self, best: Population, before: Population, evals: int) -> bool:
         """Whether a turn ends, after ``evals`` results, for a best point that is not its own."""
 
@@ -75,9 +81,13 @@ class RestartLoop(Strategy):
     def ask(self, ids: Ids, rng: np.random.Generator) -> Batch | None:
         if batch := self.current.ask(ids, rng):
             return Batch(batch.points, self.turn)
-        task, context = self.task, self.task.context
-        self.spare = self.spare or context.new_eda(replace(task, space=context.domain.likely))
-        return (batch := self.spare.ask(ids, rng)) and Batch(batch.points, SPARE)
+        self.spare = self.spare or self.schedule.spare(self.task)
+        if not (batch := self.spare.ask(ids, rng)):
+            self.spare = self.task.context.new_eda(
+                replace(self.task, space=self.task.context.domain.likely)
+            )
+            batch = self.spare.ask(ids, rng)
+        return Batch(batch.points, SPARE)
 
     def tell(self, rows: Rows, rng: np.random.Generator) -> None:
         archive, report = self.task.context.archive, self.report
@@ -94,6 +104,8 @@ class RestartLoop(Strategy):
             )
         if verdict:
             self._restart(verdict, rng)
+        report.optimum = self.schedule.optimum(report.optimum)
+        report.tolerates_noise = self.current.report.tolerates_noise
 
     def verdict(self) -> str | None:
         if not self.is_done or self._has_gained:
@@ -137,4 +149,5 @@ class RestartLoop(Strategy):
         self.task = replace(self.task, incumbent=self.best, precision=report.precision)
         self.current = self.schedule.after(turn, self.task, rng)
         self.turn, self.evals = self.turn + 1, 0
+        report.optimum = self.schedule.optimum(report.optimum)
         self.is_done, report.ending = self.schedule.is_done(report), self.schedule.ending

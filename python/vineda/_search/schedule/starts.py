@@ -1,6 +1,7 @@
 """The local search factory: where each one starts, and at what scale."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from vineda._search.local.neighbourhood_search import MOST_OPTIONS
 from vineda._search.local.sqp.bfgs import quantum
 from vineda._search.local.sqp.sqp import SQP
 from vineda._search.strategy import Context, Report, Strategy, Task
+from vineda._storage.codec import saved
 from vineda._support.bounds import LARGEST
 from vineda._support.checks import Array
 
-# The shares of new starts that rescale a known point, and that redraw a few variables of the best.
-RESCALED, HOPS = 0.7, 0.3
+# Given x0, this share of the new starts rescale a known point.
+RESCALED = 0.7
 
 
 @dataclass(eq=False)
@@ -73,8 +75,6 @@ def descent_from_random(task: Task, box: Space, rng: np.random.Generator) -> Str
         base = domain.x0[0] if rng.random() < 0.5 or archive.is_blind else best
         is_open = (box.init_lower > box.lower) | (box.init_upper < box.upper)
         point = np.where(is_open & (base != 0), base * rng.lognormal(0, 1, box.dim), point)
-    elif rng.random() < HOPS and not archive.is_blind:
-        point = np.where(rng.permutation(box.dim) < rng.geometric(0.5), point, best)
     return SQP.at(task, point, _scale_at(task.context, point))
 
 
@@ -91,19 +91,46 @@ def restart_box(context: Context, is_whole: bool = False) -> Space:
     return replace(box, init_lower=low.clip(-LARGEST), init_upper=high.clip(None, LARGEST))
 
 
-def neighbours(space: Space, point: Array, rng: np.random.Generator) -> list[tuple[int, float]]:
-    """Each discrete variable with each coordinate next to the point's. Choices are last."""
-    found, whole = [], space.whole(point)
-    for place in np.flatnonzero(np.isin(space.discrete, space.free)):
-        k, numbers = int(space.discrete[place]), whole[place] + np.array([-1.0, 1.0])
-        if k in space.choices:
-            numbers = rng.permutation(np.arange(space.levels[1][place] + 1))[:MOST_OPTIONS]
-        rows = np.tile(whole, (len(numbers), 1))
-        rows[:, place] = numbers
-        moved = space.with_whole(np.tile(point, (len(rows), 1)), rows)[:, k]
-        found += [(k, coordinate) for coordinate in moved.tolist() if coordinate != point[k]]
-    shuffled = [found[j] for j in rng.permutation(len(found))]
-    return sorted(shuffled, key=lambda move: move[0] in space.choices)
+@saved
+class Switch(NamedTuple):
+    """A discrete variable, its other coordinate, and whether the model searches from there."""
+
+    variable: int
+    coordinate: float
+    is_option: bool = False
+    by_model: bool = False
+
+
+def switches(
+    space: Space, point: Array, can_descend: bool, rng: np.random.Generator
+) -> list[Switch]:
+    """The discrete neighbours of a point that may need a search of their own, the first last.
+
+    A descent lets the reals follow. Another option may move the integers too, which takes a model.
+    """
+    of_integers, of_options = [], []
+    for k in rng.permutation(np.intersect1d(space.discrete, space.free)).tolist():
+        if k in space.choices and len(space.free) > 1:
+            options = rng.permutation(round(space.upper[k]) + 1).tolist()
+            of_options += [Switch(k, option, True) for option in options if option != point[k]]
+        for sign in rng.permutation([-1, 1]):
+            of_integers += further(space, point, sign * (space.discrete == k))
+    by_model = [
+        switch._replace(by_model=True) for switch in of_options[: MOST_OPTIONS * len(space.choices)]
+    ]
+    if not can_descend:
+        return by_model
+    return of_integers + by_model * (len(space.discrete) > len(space.choices)) + of_options
+
+
+def further(space: Space, point: Array, strides: Array) -> list[Switch]:
+    """Each integer's coordinate after its stride, unless that leaves it where it is."""
+    moved = space.with_whole(point, space.whole(point) + strides)
+    return [
+        Switch(k, moved.item(k))
+        for k in np.flatnonzero(moved != point).tolist()
+        if k not in space.choices
+    ]
 
 
 def _scale_at(context: Context, point: Array) -> Array:

@@ -18,9 +18,8 @@ from vineda._search.models.normal import scaled_model
 from vineda._search.strategy import Batch, Report, Snapshot, Strategy, Task
 from vineda._support.checks import Array
 
-# A descent gives up when it twice expects to gain less than this share of its lag behind the best
-# point, or comes within this many scales of that point.
-HOPELESS, NEAR = 1e-2, 1e-2
+# A descent gives up when it twice expects to gain less than this share of its lag behind the best.
+HOPELESS = 1e-2
 MOST_SQP_STEPS, MOST_VALLEYS = 40, 3
 
 
@@ -242,12 +241,7 @@ class SQP(Strategy):
             return True
         lag = self.outputs.item(0) - incumbent.values.item(0)
         self.lagging = (self.lagging + 1) * (self.gain < HOPELESS * lag)
-        is_near = abs(self.frame.steps(self.point, incumbent.points[0])).max() < NEAR
-        is_near &= (self.point == incumbent.points[0])[self.task.space.discrete].all()
-        # Early in the run, it is worth finding out whether two descents agree.
-        return self.lagging >= 2 or (
-            is_near and lag > self.gain / 4 and self.task.context.archive.nfev > 4 * self.nfev
-        )
+        return self.lagging >= 2
 
     def _tried(self, line: LineSearch, point: Array, outputs: Array) -> None:
         self.direction.has_walls |= self.model.is_constrained and not math.isfinite(outputs[0])

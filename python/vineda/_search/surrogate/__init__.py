@@ -1,0 +1,1 @@
+"""Strategies for few evaluations, which model the objective itself."""

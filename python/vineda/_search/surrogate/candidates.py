@@ -1,0 +1,54 @@
+"""Where the surrogate looks: a Latin hypercube at first, and then near the good points."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vineda._problem.box import Space
+from vineda._support.checks import Array
+
+# Each round tries so many points around so many parents, with one of these spreads in boxes. The
+# first also tries uniform points.
+CANDIDATES, PARENTS, SPREADS, UNIFORM = 128, 4, (0.3, 0.12, 0.04), 32
+# The mean share of the variables that a candidate changes.
+CHANGED = 0.5
+
+
+def latin_hypercube(count: int, box: Space, rng: np.random.Generator) -> Array:
+    cells = rng.permuted(np.tile(np.arange(count), (box.dim, 1)), axis=1).T
+    points: Array = box.init_lower + box.width * (cells + rng.random(cells.shape)) / count
+    return points
+
+
+def promising(
+    score: Callable[[Array], Array], best: Array, box: Space, rng: np.random.Generator
+) -> Array:
+    """Candidates by falling score. Later rounds also start from the best of the earlier ones.
+
+    ``score`` may move its points in place, to where they would be evaluated.
+    """
+    parents, points, scores = best[:PARENTS], best[:0], np.empty(0)
+    for spread in SPREADS:
+        new = _mutants(parents, spread, box, rng)
+        if not len(points):
+            new[:UNIFORM] = box.init_lower + box.width * rng.random((UNIFORM, box.dim))
+        scores = np.append(scores, score(new))
+        points = np.vstack([points, new])
+        order = (-scores).argsort(kind="stable")
+        parents = np.vstack([best[: PARENTS // 2], points[order[: PARENTS // 2]]])
+    return points[order]
+
+
+def _mutants(parents: Array, spread: float, box: Space, rng: np.random.Generator) -> Array:
+    shape, free = (CANDIDATES, box.dim), box.free
+    points = parents[rng.integers(len(parents), size=CANDIDATES)]
+    is_moved = rng.random(shape) < min(CHANGED, 10 / len(free))
+    is_moved[np.arange(CANDIDATES), free[rng.integers(len(free), size=CANDIDATES)]] = True
+    steps = spread * box.width * rng.standard_normal(shape)
+    if len(integers := box.integers):
+        # An integer that moves at all moves by one at least.
+        steps[:, integers] += np.copysign(0.5, steps[:, integers])
+    if len(choices := box.choices):
+        drawn = box.width[choices] * rng.random((CANDIDATES, len(choices)))
+        steps[:, choices] = box.init_lower[choices] + drawn - points[:, choices]
+    return points + steps * is_moved

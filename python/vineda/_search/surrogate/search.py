@@ -1,0 +1,283 @@
+"""Bayesian optimisation on the archive, which hands over to a descent once that would pay."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from vineda._archive.archive import Archive
+from vineda._archive.pending import keys
+from vineda._archive.population import Population
+from vineda._archive.rows import Ids, Rows
+from vineda._problem.box import Space
+from vineda._search.local.sqp.bfgs import quantum
+from vineda._search.models.normal import normal_model
+from vineda._search.strategy import Batch, Context, Report, Snapshot, Strategy, Task
+from vineda._search.surrogate.candidates import latin_hypercube, promising
+from vineda._search.surrogate.copula_process import Acquisition, Hyperparameters, scaled
+from vineda._search.surrogate.quadratic import fitted_minimum
+from vineda._support.checks import Array
+
+# The surrogate has the first number of a run's evaluations if there is no budget. Otherwise it has
+# the second, but no more than the third over the budget, since long runs do better without it.
+UNBUDGETED, BUDGETED, BUDGET_PRODUCT, MOST_VARIABLES = 200, 250, 60_000, 100
+# The points of the first design. Beyond the second number of pending points, it asks for no more.
+DESIGN, MOST_PENDING = 6, 64
+# So many of the best candidates are tried against the constraints that must be kept.
+MOST_BARRED = 64
+# The model sees the best row in each cell of this share of the box, and no more than so many.
+CELL, MOST_ROWS = 1 / 256, 300
+# A step of this many scales shows a smooth function if it changes the value by less than this many
+# times what a straight line through the good points would.
+PROBE, STEEPEST = 1e-5, 30
+# After so many results without a gain, half of the points try another option of a choice.
+STALLED = 8
+# A quadratic whose predicted gain is right within this share shows a smooth function too. One that
+# fails rests for so many results.
+PREDICTED, REST = 0.05, 4
+
+
+def allowance(context: Context, restarts: object) -> int:
+    """The evaluations that the surrogate may still have. It needs a box to fill."""
+    box, budget = context.domain.likely, context.limits.max_evals
+    is_boxed = box is context.domain.space and np.isfinite([box.lower, box.upper]).all()
+    if not (
+        getattr(restarts, "surrogate", False) and is_boxed and 0 < len(box.free) <= MOST_VARIABLES
+    ):
+        return 0
+    most = UNBUDGETED if budget is None else min(BUDGETED, int(BUDGET_PRODUCT // budget))
+    return max(most - context.archive.nfev, 0) if most >= 2 * DESIGN else 0
+
+
+@dataclass(eq=False)
+class SurrogateSearch(Strategy):
+    """Its verdict is "smooth" where a descent should go on, and otherwise "spent"."""
+
+    task: Task
+    report: Report
+    # After so many results it tests for smoothness, once. Without that it never hands over.
+    probe_after: float = math.inf
+    is_noisy: bool = False
+    hyperparameters: Hyperparameters = field(default_factory=Hyperparameters)
+    design: Array | None = None
+    # The id of the quadratic's minimum, the best value before it, and the gain that it predicts.
+    bet: tuple[int, float, float] | None = None
+    next_bet: int = 0
+    # The id of the tiny step, the best value before it, and the most that it may change.
+    probe: tuple[int, float, float] | None = None
+    nfev: int = 0
+    best: Population | None = None
+    gained_at: int = 0
+    is_smooth: bool = False
+
+    @classmethod
+    def of(
+        cls, task: Task, probe_after: float = math.inf, is_noisy: bool = False
+    ) -> "SurrogateSearch":
+        task = replace(task, space=task.context.domain.likely)
+        return cls(task, replace(Report.of(task), tolerates_noise=True), probe_after, is_noisy)
+
+    def batch(self) -> int:
+        archive = self.task.context.archive
+        return max(DESIGN - archive.count - len(archive.pending.ids), 1)
+
+    def ask(self, ids: Ids, rng: np.random.Generator) -> Batch | None:
+        archive = self.task.context.archive
+        pending = archive.awaited.points
+        if (count := min(len(ids), MOST_PENDING - len(pending))) <= 0:
+            return None
+        if archive.count + len(pending) < DESIGN or not self._has_data:
+            return Batch(self._designed(count, rng))
+        rows = training_rows(archive, self.task.space, thins=not self.is_noisy)
+        if (point := self._in_other_option(rows, pending, rng)) is not None:
+            return Batch(point)
+        for special in () if self.is_noisy else (self._probed, self._quadratic_minimum):
+            if (point := special(rows.population, ids.item(0), rng)) is not None:
+                return Batch(point)
+        return Batch(self._improving(self.task.space, rows, pending, count, rng))
+
+    def tell(self, rows: Rows, rng: np.random.Generator) -> None:
+        archive, report = self.task.context.archive, self.report
+        report.population = report.selected = rows.population
+        report.precision = report.precision.with_noise(rows.noise)
+        self.nfev += int(np.count_nonzero(rows.ids >= 0))
+        if not self.best or archive.best.key(0) < self.best.key(0):
+            self.best, self.gained_at = archive.best, self.nfev
+        values = dict(zip(rows.ids.tolist(), rows.population.values.tolist(), strict=True))
+        if archive.rounding > PROBE:
+            self.probe_after = math.inf
+        if self.bet and self.bet[0] in values:
+            (asked, before, predicted), self.bet = self.bet, None
+            self.next_bet = self.nfev + (0 if values[asked] < before else REST)
+            is_right = abs(before - values[asked] - predicted) <= PREDICTED * predicted
+            self.is_smooth |= is_right and self.probe_after < math.inf
+        # Infeasible points may have no value. SQP finds the way back from there.
+        self.is_smooth |= (
+            self.nfev >= self.probe_after
+            and archive.best.values[0] == math.inf
+            and not archive.is_blind
+        )
+        if self.probe and self.probe[0] in values:
+            (asked, before, most), self.probe = self.probe, None
+            self.is_smooth |= (
+                0 < abs(values[asked] - before) <= most and self.probe_after < math.inf
+            )
+            self.probe_after = math.inf
+
+    def verdict(self) -> str | None:
+        return "smooth" if self.is_smooth else "spent" if self.nfev >= self.task.max_evals else None
+
+    def snapshot(self) -> Snapshot:
+        """Normal around the best point, narrowing from a hundredth of the box with each result."""
+        archive, box = self.task.context.archive, self.task.space
+        if archive.is_blind:
+            return None
+        sd = box.width[box.reals] / 100 / math.sqrt(1 + self.nfev)
+        return partial(normal_model, box, archive.best.points[0], box.reals, sd, np.eye(len(sd)))
+
+    def recommendation(self) -> tuple[Population, float, float] | None:
+        """The evaluated point that is surest to be good, its standard error, and the noise."""
+        if not self._has_data:
+            return None
+        rows = training_rows(self.task.context.archive, self.task.space, thins=False)
+        return self._acquisition(self.task.space, rows).surest(rows.population)
+
+    @property
+    def _has_data(self) -> bool:
+        archive = self.task.context.archive
+        return archive.count >= DESIGN // 2 and not archive.is_blind
+
+    def _acquisition(self, box: Space, rows: Rows) -> Acquisition:
+        constraints = self.task.context.domain.constraints
+        return Acquisition(
+            self.hyperparameters if box is self.task.space else Hyperparameters(),
+            box,
+            rows,
+            constraints,
+            self.is_noisy,
+        )
+
+    def _designed(self, count: int, rng: np.random.Generator) -> Array:
+        box = self.task.space
+        if self.design is None or not len(self.design):
+            self.design = latin_hypercube(max(count, DESIGN), box, rng)
+            if not self.task.context.archive.issued:
+                # People centre their ranges on a guess. The very centre is often a saddle.
+                ordered, centre = (
+                    np.setdiff1d(box.free, box.choices),
+                    box.init_lower + box.width / 2,
+                )
+                self.design[0, ordered] = (centre + (self.design[0] - centre) / 10)[ordered]
+        points, self.design = self.design[:count], self.design[count:]
+        return self.task.context.repaired(points)
+
+    def _improving(
+        self, box: Space, rows: Rows, pending: Array, count: int, rng: np.random.Generator
+    ) -> Array:
+        """New points by their expected improvement, each given those before it."""
+        context, variables = self.task.context, self.task.context.domain.variables
+        acquisition, known, chosen = self._acquisition(box, rows), rows.population.points, []
+
+        kept = context.domain.constraints.has_kept and context.domain.constraints.first
+
+        def score(points: Array) -> Array:
+            points[:] = context.repaired(points)
+            return acquisition(
+                variables.coordinates(variables.numbers(points)) if variables.conditions else points
+            )
+
+        seen = set(
+            keys(variables.numbers(pending))
+            + ([] if self.is_noisy else keys(context.archive.evaluations.numbers[-4 * MOST_ROWS :]))
+        )
+        for _ in range(count):
+            if len(pending):
+                acquisition.believe(pending)
+            for tries, point in enumerate(promising(score, known, box, rng)):
+                key = keys(numbers := variables.numbers(point[None]))[0]
+                is_barred = (
+                    kept and tries < MOST_BARRED and kept.violations(kept.values(numbers))[0]
+                )
+                if key not in seen and not is_barred:
+                    break
+            seen.add(key)
+            chosen.append(pending := point[None])
+        return np.vstack(chosen)
+
+    def _in_other_option(
+        self, rows: Rows, pending: Array, rng: np.random.Generator
+    ) -> Array | None:
+        """An option may have its own optimum of the reals, which ranks over all rows would hide."""
+        box, idle = self.task.space, self.nfev - self.gained_at
+        choices = np.intersect1d(box.choices, box.free)
+        if (
+            not (len(choices) and len(box.reals))
+            or idle < STALLED
+            or rng.random() < 0.5
+            or self.is_noisy
+        ):
+            return None
+        k, best = rng.choice(choices), rows.population.points[0]
+        count = round(box.upper[k]) + 1
+        option = (best[k] + rng.integers(1, count)) % count
+        box, rows = box.holding(k, option), rows.where(rows.population.points[:, k] == option)
+        if rows.size < DESIGN // 2:
+            return self.task.context.repaired(latin_hypercube(1, box, rng))
+        return self._improving(box, rows, pending[pending[:, k] == option], 1, rng)
+
+    def _is_out(self, asked: tuple[int, float, float] | None) -> bool:
+        return bool(asked and not self.task.context.archive.is_lost(np.array(asked[:1]))[0])
+
+    def _quadratic_minimum(self, ranked: Population, id_: int, rng: object) -> Array | None:
+        context, box = self.task.context, self.task.space
+        if self.nfev < self.next_bet or context.domain.constraints or self._is_out(self.bet):
+            return None
+        self.next_bet = self.nfev + 1 + ranked.size // 16
+        if not (found := fitted_minimum(ranked, box)):
+            return None
+        point, best = context.repaired(found[0][None]), ranked.take(slice(1))
+        is_known = (abs(point - ranked.points) <= 1e-9 * box.width).all(axis=1).any()
+        if is_known or not self.report.precision.beats(
+            best._replace(values=best.values - found[1]), best
+        ):
+            return None
+        self.bet = id_, best.values.item(0), found[1]
+        return point
+
+    def _probed(self, ranked: Population, id_: int, rng: np.random.Generator) -> Array | None:
+        """A tiny step from a new best point shows whether difference quotients would work."""
+        context, box, incumbent = self.task.context, self.task.space, self.task.incumbent
+        if self.nfev < self.probe_after or self._is_out(self.probe):
+            return None
+        if incumbent and not self.report.precision.beats(ranked, incumbent):
+            return None
+        point, value, step = ranked.points[0], ranked.values.item(0), np.zeros(box.dim)
+        # A value with few digits needs a longer step to change at all.
+        length = max(
+            PROBE,
+            100 * quantum(ranked.values[:8]) / (abs(value) or 1.0),
+            20 * context.archive.rounding,
+        )
+        sizes = length * context.domain.scale * rng.uniform(0.3, 1, box.dim)
+        step[box.reals] = np.copysign(sizes, box.init_lower + box.width / 2 - point)[box.reals]
+        with np.errstate(invalid="ignore"):
+            gaps = np.sort(abs(ranked.values - value)[np.isfinite(ranked.values)])
+        self.probe = id_, value, STEEPEST * length * float(gaps[len(gaps) // 2] if len(gaps) else 0)
+        return context.repaired((point + step)[None])
+
+
+def training_rows(archive: Archive, box: Space, thins: bool) -> Rows:
+    """What the model learns from, best first. A descent leaves many rows that are nearly one."""
+    order = archive.evaluations.order
+    if len(order) > 4 * MOST_ROWS:
+        order = np.append(order[: 2 * MOST_ROWS], order[2 * MOST_ROWS :: len(order) // MOST_ROWS])
+    rows = archive.rows(order)
+    if thins and len(box.reals):
+        cells = (scaled(rows.population.points, box) / CELL).round()
+        firsts = dict(zip(keys(cells[::-1]), range(rows.size)[::-1], strict=True))
+        rows = rows.take(sorted(firsts.values()))
+    if rows.size > MOST_ROWS:
+        rest = np.linspace(MOST_ROWS // 2, rows.size - 1, MOST_ROWS // 2).astype(int)
+        rows = rows.take(np.append(np.arange(MOST_ROWS // 2), rest))
+    return rows
