@@ -29,13 +29,17 @@ def _roughness(knots: Array, scales: Array) -> Array:
 
 
 def _integral(logs: Array, log_widths: Array) -> tuple[float, Array, Array]:
-    """The integral of the exponential, with its gradient and Hessian in ``logs``."""
+    """The integral of the exponential, with its gradient and Hessian in ``logs``. The first and
+    last width are the tails': their mass over the density at their knot."""
+    tails = np.zeros(len(logs))
+    tails[[0, -1]] = np.exp((logs[[0, -1]] + log_widths[[0, -1]]).clip(-200, 200))
     hats = np.array([1 - NODES, NODES])
     ends = np.column_stack([logs[:-1], logs[1:]])
-    masses = np.exp((ends @ hats + log_widths[:, None]).clip(-200, 200)) * NODE_WEIGHTS
+    masses = np.exp((ends @ hats + log_widths[1:-1, None]).clip(-200, 200)) * NODE_WEIGHTS
     first, second, cross = masses @ hats.T, masses @ hats.T**2, masses @ hats.prod(axis=0)
     gradient, diagonal = (np.append(m[:, 0], 0) + np.append(0, m[:, 1]) for m in (first, second))
-    return float(masses.sum()), gradient, np.diag(diagonal) + np.diag(cross, 1) + np.diag(cross, -1)
+    hessian = np.diag(diagonal + tails) + np.diag(cross, 1) + np.diag(cross, -1)
+    return float(masses.sum() + tails.sum()), gradient + tails, hessian
 
 
 def _maximum(
@@ -68,12 +72,14 @@ def _maximum(
     return logs, information, inverse
 
 
-def best_logs(knots: Array, scales: Array, counts: Array) -> tuple[Array, Array]:
+def best_logs(knots: Array, scales: Array, counts: Array, tails: Array) -> tuple[Array, Array]:
     """The log-densities up to a constant, and how far one more point at a knot would raise its
-    own. The penalty grows until its degrees of freedom no longer pay."""
-    log_widths = np.log(np.diff(knots)) - math.log(scales.min())
+    own. The penalty grows until its degrees of freedom no longer pay. ``tails`` has each
+    tail's mass over the density at its knot."""
+    with np.errstate(divide="ignore"):
+        log_widths = np.log(np.r_[tails[0], np.diff(knots), tails[1]]) - math.log(scales.min())
     rough, best = _roughness(knots, scales), None
-    spans = np.logaddexp(np.append(log_widths, -np.inf), np.append(-np.inf, log_widths))
+    spans = np.logaddexp(log_widths[:-1], log_widths[1:])
     logs = np.log(np.convolve(counts, [1, 1, 1])[1:-1] / 1.5) - spans
     for penalty in PENALTIES:
         logs, information, inverse = _maximum(logs, counts, log_widths, rough * math.sqrt(penalty))

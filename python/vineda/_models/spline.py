@@ -32,6 +32,11 @@ class Tail:
     def _kept(self) -> float:
         return max(-math.expm1(-self._depth(self.room)), 1e-300)
 
+    @property
+    def width(self) -> float:
+        """The mass over the density at the end."""
+        return self.scale * self._kept
+
     def beyond(self, distance: Array) -> Array:
         depth = self._depth(distance.clip(max=self.room))
         return -self.mass * np.exp(-depth) * np.expm1(depth - self._depth(self.room)) / self._kept
@@ -58,13 +63,18 @@ def _mean_growth(rise: Array) -> Array:
     return np.expm1(safe) / safe
 
 
+def log_masses(knots: Array, logs: Array) -> Array:
+    """The logarithm of each cell's integral."""
+    return logs[:-1] + np.log(np.diff(knots)) + np.log(_mean_growth(np.diff(logs)))
+
+
 class Spline:
     """``logs`` is the log-density at the ``knots``, up to a constant."""
 
     def __init__(self, knots: Array, logs: Array, tails: tuple[Tail, Tail]) -> None:
         self._knots, self._logs, self._tails = knots, logs, tails
         self._widths, self._rises = np.diff(knots), np.diff(logs)
-        sizes = logs[:-1] + np.log(self._widths) + np.log(_mean_growth(self._rises))
+        sizes = log_masses(knots, logs)
         inside = 1 - tails[0].mass - tails[1].mass
         self._shift = math.log(inside) - float(np.logaddexp.reduce(sizes))
         self._masses = np.exp(sizes + self._shift).clip(1e-300)

@@ -2,16 +2,18 @@
 
 Distances count in a local scale that is small where the data are dense. The knots are even in that
 scale, and the penalty is the squared third derivative of the log-density in it. A quadratic costs
-nothing, so the estimate keeps the mean and the variance of what it is fitted to.
+nothing, so the estimate keeps the mean and the variance of what it is fitted to. Each tail continues
+the density at its knot, so its mass is part of the likelihood.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from vineda import _core
 from vineda._models.penalised import best_logs
-from vineda._models.spline import Spline, Tail
+from vineda._models.spline import Spline, Tail, log_masses
 from vineda._support.bounds import LARGEST
 from vineda._support.checks import Array
 
@@ -20,6 +22,8 @@ MAX_KNOTS = 250
 WINDOW, WINDOW_POINTS = 0.25, 4
 # The mass below zero of a positive variable that crowds towards it.
 BEYOND_ZERO = 1e-9
+# In standard deviations. It is the standard error of the mean of 40,000 rows.
+MEAN_ERROR = 0.005
 
 
 def _unrounded(x: Array, weights: Array, lower: float, upper: float) -> tuple[Array, Array]:
@@ -103,7 +107,13 @@ def _knots(x: Array, weights: Array, start: float, end: float) -> tuple[Array, A
         step, growth = min(1.3 * step, 1.0), min(2 * growth, 1e6)
 
 
-def _counts(x: Array, weights: Array, knots: Array, tails: tuple[Tail, Tail]) -> Array:
+def _pull(knots: Array, tails: tuple[Tail, Tail]) -> float:
+    """About how far the tails move the mean by lying beyond their knots, over the knots' span."""
+    low, high = (tail.mass * min(tail.scale / (1 - tail.shape), tail.room / 2) for tail in tails)
+    return (high - low) / float(knots[-1] - knots[0])
+
+
+def _counts(x: Array, weights: Array, knots: Array, pull: float) -> Array:
     """The data's weight, shared out between the two knots around each value."""
     cell = np.searchsorted(knots[1:-1], x, "right")
     share = (x - knots[cell]) / np.diff(knots)[cell]
@@ -111,20 +121,30 @@ def _counts(x: Array, weights: Array, knots: Array, tails: tuple[Tail, Tail]) ->
     counts += np.bincount(cell + 1, weights * share, len(knots))
     span = knots[-1] - knots[0]
     places = (knots - knots[len(knots) // 2]) / span
-    goal = counts @ places / counts.sum()
-    # A fraction of a point fills the gaps, and a tail stands for most of its extreme point.
+    goal = counts @ places / counts.sum() - pull
+    # A fraction of a point fills the gaps.
     counts += 0.3 / len(knots)
-    for end, side, tail in zip((0, -1), (-1, 1), tails, strict=True):
-        counts[end] -= 0.9 * weights[end] * (tail.mass > BEYOND_ZERO)
-        goal -= tail.mass * (
-            places[end] + side * min(tail.scale / (1 - tail.shape), tail.room / 2) / span
-        )
     # A slight tilt gives the whole distribution, tails included, the data's mean.
     mean = counts @ places / counts.sum()
-    shift = goal / (1 - tails[0].mass - tails[1].mass) - mean
-    slope = shift * counts.sum() / (counts @ (places - mean) ** 2)
+    slope = (goal - mean) * counts.sum() / (counts @ (places - mean) ** 2)
     counts *= np.clip(1 + slope * (places - mean), 0.5, 1.5)
     return counts
+
+
+def _joined(
+    knots: Array, logs: Array, tails: tuple[Tail, Tail], widths: Array
+) -> tuple[Tail, Tail]:
+    """The tails, with the masses at which the density is continuous."""
+    with np.errstate(divide="ignore"):
+        sizes = logs[[0, -1]] + np.log(widths)
+    total = np.logaddexp.reduce(np.append(log_masses(knots, logs), sizes))
+    low, high = (
+        replace(tail, mass=float(mass)) if width else tail
+        for tail, width, mass in zip(
+            tails, widths, np.exp(sizes - total).clip(1e-300, 0.4), strict=True
+        )
+    )
+    return low, high
 
 
 def fit_spline(x: Array, weights: Array, lower: float, upper: float) -> tuple[Spline, float]:
@@ -141,9 +161,16 @@ def fit_spline(x: Array, weights: Array, lower: float, upper: float) -> tuple[Sp
     end, high = _end(-distinct[::-1], size, -upper, False)
     knots, scales = _knots(x, weights, start, -end)
 
-    counts = _counts(x, weights, knots, (low, high))
-    logs, pulls = best_logs(knots, scales, counts)
-    spline = Spline(knots, logs, (low, high))
+    tails = low, high
+    widths = np.array([tail.width * (tail.mass > BEYOND_ZERO) for tail in tails])
+    # The counts allow for the tails' pull on the mean, and the fit revises the tails' masses.
+    for _ in range(2):
+        before = _pull(knots, tails)
+        logs, pulls = best_logs(knots, scales, _counts(x, weights, knots, before), widths)
+        tails = _joined(knots, logs, tails, widths)
+        if abs(_pull(knots, tails) - before) < MEAN_ERROR * np.std((x - median) / np.ptp(knots)):
+            break
+    spline = Spline(knots, logs, tails)
     middle = int(abs(knots - median).argmin())
     density = math.exp(min(spline.logpdf(knots[[middle]])[0], 700))
     return spline, 1 / (math.sqrt(math.tau) * size * pulls[middle] * max(density, 1e-300))
