@@ -77,10 +77,26 @@ def integrate(
     return logs, errors
 
 
-def _constraints(lower: Array, upper: Array) -> Array:
+def constraints(lower: Array, upper: Array) -> Array:
     """Per variable: 0 if it is a point in every row, 2 if it is always free, and otherwise 1."""
     is_free = ((lower == 0) & (upper == 1)).all(axis=0)
     return np.where((lower == upper).all(axis=0), 0.0, 1.0 + is_free)
+
+
+def latent(kernel: _core.VineKernel, kinds: Array) -> list[int]:
+    """The variables on which a draw's weight depends: all but points, before the last that is
+    constrained."""
+    order = kernel.order()
+    last = max((index for index, k in enumerate(order) if kinds[k] < 2), default=0)
+    return [k for k in order[:last] if kinds[k] > 0]
+
+
+def alike(lower: Array, upper: Array) -> list[Index]:
+    """The rows, in groups that have the same `constraints`."""
+    kinds = np.packbits(np.hstack([lower < upper, (lower == 0) & (upper == 1)]), axis=1)
+    group = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
+    ends = np.bincount(group).cumsum()
+    return np.split(np.argsort(group, kind="stable"), ends[:-1]) if len(group) else []
 
 
 class _Chains:
@@ -90,9 +106,7 @@ class _Chains:
         self, kernel: _core.VineKernel, lower: Array, upper: Array, rng: np.random.Generator
     ) -> None:
         self._kernel, self._lower, self._upper, self._rng = kernel, lower, upper, rng
-        kinds, order = _constraints(lower, upper), kernel.order()
-        last = max((index for index, k in enumerate(order) if kinds[k] < 2), default=0)
-        self._active = [k for k in order[:last] if kinds[k] > 0]
+        self._active = latent(kernel, constraints(lower, upper))
         self._uniforms = rng.random(lower.shape)
         self.state = np.zeros((len(lower), len(self._active)))
         self.log_weights = total = np.full(len(lower), -np.inf)
@@ -150,7 +164,7 @@ class _Chains:
 
 def guess(kernel: _core.VineKernel, lower: Array, upper: Array, rng: np.random.Generator) -> Array:
     """A point of each box, from about its conditional law, at a fixed cost."""
-    chains = _Chains(starting_with(kernel, _constraints(lower, upper)), lower, upper, rng)
+    chains = _Chains(starting_with(kernel, constraints(lower, upper)), lower, upper, rng)
     for _ in range(2 * COPIES if chains.state.size else 0):
         chains.plain_step()
     return chains.points()
@@ -162,7 +176,7 @@ def sample(kernel: _core.VineKernel, lower: Array, upper: Array, rng: np.random.
     The draw is exact if only points come before the last variable that is constrained. Otherwise
     the chains run until their log-weights have stopped drifting and they have forgotten that time.
     """
-    n, kinds = len(lower), _constraints(lower, upper)
+    n, kinds = len(lower), constraints(lower, upper)
     checks.room_for(14 * lower.size, f"a conditional sample of n={n:,}", "draw it in parts")
     kernel = starting_with(kernel, kinds)
     rest = np.trim_zeros(kinds[kernel.order()], "f")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vineda import _core
-from vineda._models import boxes, variables
+from vineda._models import boxes, importance, variables
 from vineda._models.storage import Stored
 from vineda._models.variables import Names
 from vineda._support import checks
@@ -143,15 +143,16 @@ class Copula(Stored):
         return u[:, 0] * u[:, 1]
 
     def _log_mean_density(self, lower: Array, upper: Array) -> Array:
-        """Over each row's box. Rows with the same discrete variables share a sampling order."""
+        """Over each row's box. Rows with the same intervals and gaps share a sampling order."""
         logs = np.empty(len(lower))
-        patterns, group = np.unique(np.packbits(lower < upper, axis=1), axis=0, return_inverse=True)
-        by_group = np.argsort(group.ravel(), kind="stable")
-        for rows in np.split(by_group, np.bincount(group.ravel()).cumsum()[: len(patterns) - 1]):
-            is_wide = lower[rows[0]] < upper[rows[0]]
-            kernel = boxes.starting_with(self._as_kernel(), 1.0 * is_wide)
-            if not is_wide[kernel.order()[:-1]].any():
+        for rows in boxes.alike(lower, upper):
+            kinds = boxes.constraints(lower[rows], upper[rows])
+            is_wide, kernel = kinds > 0, boxes.starting_with(self._as_kernel(), kinds)
+            if not boxes.latent(kernel, kinds):
                 logs[rows] = kernel.within(lower[rows], upper[rows], 0 * lower[rows] + 0.5)[:, -1]
+                continue
+            if (kinds == 2).any():
+                logs[rows] = importance.log_mean_density(kernel, lower[rows], upper[rows])
                 continue
             ends, back = np.unique(
                 np.hstack([lower[rows], upper[rows]]), axis=0, return_inverse=True

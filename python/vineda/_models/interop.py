@@ -6,6 +6,7 @@ first. Rotations mean the same in both libraries, but that at 90° and 270° it 
 arguments of Tawn's copula.
 """
 
+import json
 import math
 from collections.abc import Sequence
 from itertools import pairwise
@@ -24,11 +25,14 @@ THEIR_NAMES = {"product": "indep", "normal": "gaussian", "grid": "tll"}
 OUR_NAMES = {theirs: ours for ours, theirs in THEIR_NAMES.items()}
 
 
-def to_vinecop(trees: Trees, order: Sequence[int]) -> Any:
+def to_vinecop(trees: Trees, order: Sequence[int], discrete: Sequence[int]) -> Any:
     pv = require("pyvinecopulib", "pyvinecopulib")
     dim = len(order)
+    types = ["d" if k in discrete else "c" for k in range(dim)]
     if dim == 1:
-        return pv.Vinecop.from_dimension(1)
+        alone = pv.Vinecop.from_dimension(1)
+        alone.var_types = types
+        return alone
     # pyvinecopulib 1.0 crashes on a matrix without trees.
     trees = trees or [[(i, j, ("product", [0.0], 0)) for i, j in pairwise(order)]]
     column_of = {variable: dim - 1 - index for index, variable in enumerate(order)}
@@ -47,7 +51,7 @@ def to_vinecop(trees: Trees, order: Sequence[int]) -> Any:
                 raise ValueError(
                     f"pyvinecopulib refuses edge ({i}, {j}), {brief(fields)}: {error}"
                 ) from None
-    return pv.Vinecop.from_structure(matrix=matrix, pair_copulas=copulas)
+    return pv.Vinecop.from_structure(matrix=matrix, pair_copulas=copulas, var_types=types)
 
 
 def _bicop(pv: Any, family: str, values: list[float], rotation: int) -> Any:
@@ -59,14 +63,18 @@ def _bicop(pv: Any, family: str, values: list[float], rotation: int) -> Any:
     elif family == "tawn":
         parameters = parameters[[2, 1, 0] if rotation % 180 else [1, 2, 0]]
     theirs = getattr(pv.BicopFamily, THEIR_NAMES.get(family, family))
-    return pv.Bicop(family=theirs, rotation=rotation, parameters=parameters)
+    bicop = pv.Bicop(family=theirs, rotation=rotation, parameters=parameters)
+    if family != "grid":
+        return bicop
+    # Only its JSON form takes a grid's number of parameters, and only beside a log-likelihood.
+    counted = json.loads(bicop.to_json()) | {"npars": values[0], "ll": 0.0}
+    return pv.Bicop.from_json(json.dumps(counted))
 
 
-def from_vinecop(vinecop: Any) -> tuple[Trees, list[int]]:
+def from_vinecop(vinecop: Any) -> tuple[Trees, list[int], list[int]]:
+    """The trees, the sampling order and the discrete variables."""
     if not isinstance(vinecop, require("pyvinecopulib", "pyvinecopulib").Vinecop):
         raise TypeError(f"vinecop must be a pyvinecopulib.Vinecop; got {brief(vinecop)}")
-    if set(vinecop.var_types) != {"c"}:
-        raise ValueError("vinecop has discrete variables; only continuous ones convert")
     matrix = np.asarray(vinecop.matrix).astype(np.int64) - 1
     own = [int(variable) - 1 for variable in vinecop.order]
     trees = [
@@ -76,7 +84,7 @@ def from_vinecop(vinecop: Any) -> tuple[Trees, list[int]]:
         ]
         for level, tree in enumerate(vinecop.pair_copulas)
     ]
-    return trees, own[::-1]
+    return trees, own[::-1], [k for k, kind in enumerate(vinecop.var_types) if kind != "c"]
 
 
 def _fields(bicop: Any) -> Fields:

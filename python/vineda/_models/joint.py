@@ -6,12 +6,19 @@ from typing import Any, Literal, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vineda._models import boxes, variables
+from vineda._models import boxes, queries, variables
 from vineda._models.copula import Estimate
-from vineda._models.joint_fit import check_size, data_settings, fit_data_copula, fit_data_margins
+from vineda._models.joint_fit import (
+    check_size,
+    data_settings,
+    fit_data_copula,
+    fit_data_margins,
+    read_table,
+)
 from vineda._models.margins import MARGINS, FitMargins, Margins, TruncatedMargins
 from vineda._models.normal_copula import NormalCopula
-from vineda._models.observations import Table
+from vineda._models.observations import gappy
+from vineda._models.schema import Schema
 from vineda._models.smooth_margins import NamedBounds, SmoothMargins, table_limits
 from vineda._models.storage import Stored
 from vineda._models.variables import Given, Names
@@ -52,6 +59,7 @@ class JointModel(Stored):
         if getattr(margins, "dim", copula.dim) != copula.dim:
             raise ValueError(f"margins must have the copula's {copula.dim} variables")
         self._margins, self._copula = margins, copula
+        self._schema: Schema | None = None
 
     @classmethod
     def fit(
@@ -73,7 +81,8 @@ class JointModel(Stored):
         Parameters
         ----------
         x : array_like, shape (n, d)
-            The labels of a pandas or polars table are kept.
+            A pandas or polars table keeps its labels, and its dtypes tell text, categories,
+            flags, dates, durations and decimals from numbers.
         margins : {"smooth", "normal"} or callable
             "smooth", or "kernel", gives `SmoothMargins`. Your own is called as
             ``margins(x, lower, upper)``.
@@ -82,7 +91,7 @@ class JointModel(Stored):
         bounds : sequence of (low, high), or mapping from variables to such pairs, optional
             Limits that samples never cross.
         discrete : sequence of variables
-            Counts, ratings and yes/no columns.
+            Counts and ratings. Text, categories and flags are discrete anyway.
         missing : {"error", "pairwise"}
             With "pairwise", NaN is a gap. Each margin and edge uses the rows that it can.
         weights : array_like, shape (n,), optional
@@ -97,11 +106,21 @@ class JointModel(Stored):
         settings = data_settings(copula, vine_options)
         is_random = getattr(settings, "order", None) == "random"
         rng = checks.generator(0 if seed is None and not is_random else seed)
-        table = Table.read("x", x, checks.finite, weights, discrete, missing)
+        table, schema = read_table(x, weights, discrete, missing, callable(margins))
         if isinstance(settings, str):
             check_size(settings, *table.values.shape)
-        fitted = fit_data_margins(margins, table, *table_limits(bounds, table))
-        return cls(fitted, fit_data_copula(settings, table, fitted, rng, first))
+        limits = table_limits(schema.bounds(bounds, table.names) if schema else bounds, table)
+        fitted = fit_data_margins(margins, table, *limits)
+        dependence = fit_data_copula(settings, table, fitted, rng, first)
+        return cls._of(fitted, dependence, schema and schema.within(*limits))
+
+    @classmethod
+    def _of(cls, margins: Margins, copula: Vine | NormalCopula, schema: Schema | None) -> Self:
+        model = cls(margins, copula)
+        if schema and len(schema.types) != model.dim:
+            raise ValueError(f"the table must have the copula's {model.dim} variables")
+        model._schema = schema
+        return model
 
     @property
     def margins(self) -> Any:
@@ -123,37 +142,133 @@ class JointModel(Stored):
         """The variables' names, if they have any."""
         return self.copula.names
 
-    def sample(self, n: int, seed: Seed = None, *, given: Given | None = None) -> Array:
-        """Draw ``n`` rows, as `Vine.sample` does. ``given`` holds raw values."""
-        n = variables.sample_size(n, self.dim)
-        known = variables.conditions(given, n, checks.finite, self.dim, self.names)
+    @overload
+    def sample(
+        self, n: int, seed: Seed = ..., *, given: Given | None = ..., as_frame: Literal[False] = ...
+    ) -> Array: ...
+
+    @overload
+    def sample(
+        self, n: int, seed: Seed = ..., *, given: Given | None = ..., as_frame: bool
+    ) -> Any: ...
+
+    def sample(
+        self, n: int, seed: Seed = None, *, given: Given | None = None, as_frame: bool = False
+    ) -> Any:
+        """Draw ``n`` rows, as `Vine.sample` does.
+
+        Parameters
+        ----------
+        n, seed
+        given : mapping or table, optional
+            Values to condition on, as the fitted table has them.
+        as_frame : bool
+            Return the kind of table that was fitted, with its dtypes, or else a pandas one. In an
+            array, text is the index of its label, and a date is seconds since 1970.
+
+        Examples
+        --------
+        >>> pets = {"kind": ["cat", "dog"] * 20, "kg": np.tile([4, 20], 20) + np.arange(40) / 20}
+        >>> model = vineda.JointModel.fit(pets)
+        >>> model.sample(2, seed=0, given={"kg": 21}, as_frame=True)["kind"].tolist()
+        ['dog', 'dog']
+        """
+        n, as_frame = variables.sample_size(n, self.dim), checks.flag("as_frame", as_frame)
+        known = variables.conditions(given, n, checks.finite, self.dim, self.names, self._readers)
+        x = self._draw(n, seed, known)
+        return self._table.frame(x, known) if as_frame else x
+
+    def _draw(self, n: int, seed: Seed, known: dict[int, Array]) -> Array:
         if not known:
             return self._margins.ppf(self.copula.sample(n, seed))
-        rng, index = checks.generator(seed), list(known)
-        x = np.array(self._margins.ppf(np.full((n, self.dim), 0.5)), dtype=float)
-        x[:, index] = values = np.column_stack(list(known.values()))
-        self._check_possible(x, index)
-        lower, upper = self._box(x)
+        rng, index, rows = checks.generator(seed), list(known), np.full((n, self.dim), np.nan)
+        rows[:, index] = values = np.column_stack(list(known.values()))
+        lower, upper = self._possible_box("given", rows)
         if (lower == upper)[:, index].all():
             u = self.copula.sample(n, rng, given={self._key(k): upper[:, k] for k in known})
         else:
-            free = np.setdiff1d(range(self.dim), index)
-            lower[:, free], upper[:, free] = 0.0, 1.0
             u = boxes.sample(self.copula._as_kernel(), lower, upper, rng)
         x = self._margins.ppf(u)
         x[:, index] = values
         return x
 
+    def quantile(self, variable: int | str, q: ArrayLike, *, given: Any = None) -> Any:
+        """Return a variable's quantiles, given each row of a table.
+
+        They are exact if the vine can sample ``variable`` right after the given ones, and those
+        are continuous. Otherwise their level is off by about 0.01, and less in the tails.
+
+        Parameters
+        ----------
+        variable : int or str
+        q : float or sequence of float
+            The levels, between 0 and 1.
+        given : table, row or array, optional
+            Any of the other variables, with or without gaps. ``variable`` itself is passed over.
+
+        Returns
+        -------
+        ndarray, shape (rows, levels)
+            Without the axis of a single row or level. Dates and ordered labels come as such.
+
+        Examples
+        --------
+        >>> x = np.random.default_rng(0).normal(size=(2000, 2)).cumsum(axis=1)
+        >>> vineda.JointModel.fit(x).quantile(1, [0.16, 0.84], given={0: [2, -2]}).round()
+        array([[ 1.,  3.],
+               [-3., -1.]])
+        """
+        (index,) = variables.positions("variable", [variable], self.dim, self.names)
+        kind, levels = self._table.types[index], checks.floats("q", q)
+        checks.within("q", levels, 1e-10, 1 - 1e-10, "it must lie strictly between 0 and 1")
+        if levels.ndim > 1 or not levels.size:
+            raise ValueError(f"q must be one level or a list of them; got shape {levels.shape}")
+        if kind.kind == "nominal":
+            raise ValueError(
+                f"variable {variable!r} is a category without an order, so it has no quantiles; "
+                "use impute for its most probable label, or fit an ordered category"
+            )
+        known = {} if given is None else given
+        rows = variables.some_columns(
+            "given", known, gappy, self.dim, self.names, self._readers, index
+        )
+        box = self._possible_box("given", np.atleast_2d(rows))
+        x = queries.quantiles(self._margins, self.copula, *box, index, levels.ravel())
+        x = x.reshape(rows.shape[:-1] + levels.shape)
+        return (kind.cells(x.ravel()).reshape(x.shape) if kind.is_coded else x)[()]
+
+    def impute(self, x: Any) -> Any:
+        """Return a copy of a table or row, with each gap filled from the rest of its row.
+
+        A gap gets its conditional median, as in `quantile`, or the most probable label of a
+        category without an order. Other cells, other columns and the index stay as they are.
+
+        Examples
+        --------
+        >>> x = np.random.default_rng(0).normal(size=(2000, 2)).cumsum(axis=1)
+        >>> vineda.JointModel.fit(x).impute([[2, np.nan], [np.nan, -2]]).round()
+        array([[ 2.,  2.],
+               [-1., -2.]])
+        """
+        rows = self._rows(x, gappy)
+        table, is_nominal = np.atleast_2d(rows), [t.kind == "nominal" for t in self._table.types]
+        gaps = np.isnan(table)
+        box = self._possible_box("x", np.where(gaps.any(axis=1, keepdims=True), table, np.nan))
+        found = queries.fills(self._margins, self.copula, *box, gaps, is_nominal)
+        filled = np.where(gaps, found, table).reshape(rows.shape)
+        return self._table.filled(x, filled, np.isnan(rows), self.names)
+
     def logpdf(self, x: ArrayLike) -> Array:
         """Return the log-density of one point, or of each row.
 
-        A discrete value counts with its probability. That takes an integral, found to about 1%,
-        unless the row has one such value and the copula can sample it last.
+        A discrete value counts with its probability, and a row with gaps has the density of its
+        other values. Both take an integral, found to about 1%, unless the copula can sample the
+        gaps last, and before them at most one discrete value.
         """
-        rows = variables.rows_of("x", x, checks.finite, self.dim, self.names)
+        rows = self._rows(x, gappy)
         table = np.atleast_2d(rows)
-        logs: Array = self.margins.logpdf(table).sum(axis=-1)
-        lower, upper = self._box(table)
+        logs: Array = queries.margin_logs(self._margins, table).sum(axis=-1)
+        lower, upper = queries.box(self._margins, table)
         is_wide = (lower < upper).any(axis=1)
         if is_wide.any():
             logs[is_wide] += self.copula._log_mean_density(lower[is_wide], upper[is_wide])
@@ -178,27 +293,44 @@ class JointModel(Stored):
 
         An infinite value leaves its variable free.
         """
-        rows = variables.rows_of("x", x, _numbers, self.dim, self.names)
+        rows = self._rows(x, _numbers)
+        for k, kind in enumerate(self._table.types):
+            is_mixed = isinstance(self._margins, SmoothMargins) and self._margins._is_reordered(k)
+            has_order = kind.kind == "ordinal" or not (is_mixed or (kind.labels and kind.is_coded))
+            if not has_order and np.isfinite(rows[..., k]).any():
+                raise ValueError(
+                    f"x[{self._key(k)!r}] is a category without an order; pass inf to leave it "
+                    "free, or fit an ordered category"
+                )
         u = self.margins.cdf(np.atleast_2d(rows).clip(-1e300, 1e300)).reshape(rows.shape)
         return self.copula._cdf(np.where(np.isinf(rows), rows > 0, u), tolerance, return_error)
 
     def _key(self, index: int) -> variables.Label:
         return self.names[index] if self.names else index
 
-    def _box(self, x: Array) -> tuple[Array, Array]:
-        """What each value spans on the copula's scale: an interval if it has a mass."""
-        upper = checks.probabilities("the margins' cdf", self.margins.cdf(x))
-        if not hasattr(self._margins, "cdf_below"):
-            return upper, upper
-        return checks.probabilities("the margins' cdf_below", self.margins.cdf_below(x)), upper
+    @property
+    def _table(self) -> Schema:
+        return self._schema or Schema.of_floats(self.names, self.dim)
 
-    def _check_possible(self, x: Array, index: list[int]) -> None:
+    @property
+    def _readers(self) -> variables.Readers:
+        return self._schema.readers if self._schema else None
+
+    def _rows(self, x: object, check: variables.Check) -> Array:
+        return variables.rows_of("x", x, check, self.dim, self.names, self._readers)
+
+    def _possible_box(self, name: str, x: Array) -> tuple[Array, Array]:
         if hasattr(self._margins, "logpdf"):
-            for row, k in np.argwhere(self.margins.logpdf(x)[:, index] == -np.inf)[:1]:
+            for row, k in np.argwhere(queries.margin_logs(self._margins, x) == -np.inf)[
+                :1
+            ].tolist():
+                kind, value = self._table.types[k], x[row, k : k + 1]
+                shown = kind.cells(value, on_grid=False) if kind.is_coded else value
                 raise ValueError(
-                    f"given[{self._key(index[k])!r}] is {x[row, index[k]]}, which is outside the "
-                    "variable's bounds or not one of its values"
+                    f"{name}[{self._key(k)!r}] is {shown[0]}, which is outside the variable's "
+                    "bounds or not one of its values"
                 )
+        return queries.box(self._margins, x)
 
     def _content(self) -> Content:
         if not isinstance(self._margins, TruncatedMargins | SmoothMargins):
@@ -206,21 +338,26 @@ class JointModel(Stored):
         return {
             "margins": {"kind": self._margins.kind, **self._margins._content()},
             "copula": {"kind": type(self.copula).__name__, **self.copula._content()},
-        }
+        } | ({"table": self._schema.content()} if self._schema else {})
 
     @classmethod
     def _from_content(cls, content: Content) -> Self:
         margins, copula = content["margins"], content["copula"]
-        return cls(
+        return cls._of(
             STORED_MARGINS[margins["kind"]]._from_content(margins),
             COPULAS[copula["kind"]]._from_content(copula),
+            Schema.from_content(content["table"]) if "table" in content else None,
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._margins, self._copula)
+        return self._of, (self._margins, self._copula, self._schema)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, JointModel) and self.__reduce__() == other.__reduce__()
+        return (
+            isinstance(other, JointModel)
+            and (self._margins, self._copula) == (other._margins, other._copula)
+            and self._table.meaning == other._table.meaning
+        )
 
     def __repr__(self) -> str:
         return f"JointModel({type(self._margins).__name__}, {self.copula!r})"
@@ -230,7 +367,7 @@ class JointModel(Stored):
             return f"{self._margins!r}\n\n{self.copula}"
         columns = self._margins._summary()
         rows = [
-            [label, *(f"{values[k]:.6g}" for values in columns.values())]
+            [label, *self._table.types[k].texts(np.array([v[k] for v in columns.values()]))]
             for k, label in enumerate(variables.labels(self.names, self.dim))
         ]
         return (

@@ -1,19 +1,24 @@
 """Fitting margins and a copula: as the paper does for a selection, and by likelihood for data."""
 
+import warnings
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vineda import _core
+from vineda._models.groups import MAX_GROUPS, ordered_levels, select_with_groups
 from vineda._models.margins import FitMargins, Margins, NormalMargins, standardized
 from vineda._models.normal_copula import NormalCopula
 from vineda._models.observations import Table
 from vineda._models.ranks import pseudo_observations
+from vineda._models.schema import Schema, as_columns
 from vineda._models.smooth_column import atoms_of
 from vineda._models.smooth_margins import SmoothMargins
 from vineda._models.spline_fit import fit_spline
 from vineda._models.truncated_normal import matching_normal, normal_spline
-from vineda._models.variables import Names
+from vineda._models.variables import Names, positions
 from vineda._models.vine import Vine
 from vineda._models.vine_fit import VineSettings
 from vineda._models.vine_select import Ranks, SelectSettings
@@ -77,6 +82,30 @@ def data_settings(copula: str, options: dict[str, Any]) -> CopulaSettings | Sele
     return SelectSettings(**options)
 
 
+def read_table(
+    x: object, weights: ArrayLike | None, discrete: object, missing: str, has_own_margins: bool
+) -> tuple[Table, Schema | None]:
+    """The data as numbers, with each flag and category discrete and in an order."""
+    schema = Schema.of("x", x := as_columns(x))
+    data = schema.numbers("x", x) if schema else x
+    table = Table.read("x", data, checks.finite, weights, discrete, missing)
+    categories = {k: t for k, t in enumerate(schema.types if schema else ()) if t.is_category}
+    if schema and categories and has_own_margins:
+        keys = checks.brief([schema.keys[k] for k in categories])
+        message = (
+            f"your own margins treat {keys} as continuous; margins='smooth' keeps their values"
+        )
+        warnings.warn(message, UserWarning, stacklevel=3)
+        return table, schema
+    nominal = [k for k, kind in categories.items() if kind.kind == "nominal"]
+    levels = {
+        k: ordered_levels(table, k, nominal) if k in nominal else kind.levels
+        for k, kind in categories.items()
+    }
+    listed = sorted({*table.discrete, *categories})
+    return replace(table, discrete=listed, levels=levels, nominal=nominal), schema
+
+
 def fit_data_margins(
     margins: str | FitMargins, table: Table, lower: Array, upper: Array
 ) -> Margins:
@@ -130,7 +159,10 @@ def fit_data_copula(
         return fit_copula("product", x, margins, rng, first, names)
     ranks = _ranks(table, margins)
     if isinstance(settings, SelectSettings):
-        return Vine._of(settings.fit(ranks, rng, first, names), names)
+        early = positions("first", first, x.shape[1], names)
+        roots = [k for k in table.nominal if 2 < len(table.levels[k]) <= MAX_GROUPS]
+        kernel = select_with_groups(settings, ranks, rng, early, roots)
+        return Vine._of(kernel, names, table.discrete)
     if table.is_plain and not ranks.has_intervals:
         return fit_copula(settings, x, margins, rng, first, names)
     check_size(settings if settings == "normal" else "product", *x.shape)
@@ -145,4 +177,4 @@ def fit_data_copula(
     # The paper's method knows no ties, so it gets a draw within each from a vine that does.
     assert isinstance(settings, VineSettings)
     latent = ranks.guessed(SelectSettings(max_trees=settings.max_trees).fit(ranks, rng), rng)
-    return Vine._of(settings.fit(latent, rng, first, names), names)
+    return Vine._of(settings.fit(latent, rng, first, names), names, table.discrete)

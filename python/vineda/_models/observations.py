@@ -1,6 +1,6 @@
 """Data to fit to, with what real tables bring along: weights, gaps and discrete columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -49,6 +49,11 @@ def allowing_gaps(check: Check, missing: str) -> Check:
     return checked
 
 
+def gappy(name: str, value: object) -> Array:
+    """Finite numbers, and NaN for a gap."""
+    return allowing_gaps(checks.finite, "pairwise")(name, value)
+
+
 def shares(values: Array, weights: Array) -> tuple[Array, Array]:
     """For each value, the share of the weight below it and up to it. A gap stays NaN."""
     known = ~np.isnan(values)
@@ -67,12 +72,16 @@ def refuse_empty_columns(name: str, values: Array, names: Names) -> None:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows with positive weights. NaN is a gap, and ``discrete`` lists positions."""
+    """Rows with positive weights. NaN is a gap, and ``discrete`` lists positions. ``levels`` has
+    the values of each flag or category, in the order in which the copula sees them. The
+    ``nominal`` ones had no order of their own."""
 
     values: Array
     weights: Array
     discrete: list[int]
     names: Names
+    levels: dict[int, Array] = field(default_factory=dict)
+    nominal: list[int] = field(default_factory=list)
 
     @classmethod
     def read(

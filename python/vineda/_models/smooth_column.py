@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Self, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vineda._models.observations import effective
 from vineda._models.spline import Spline
@@ -138,3 +139,51 @@ class Column:
             raise ValueError("masses must be positive, and add up to 1 with the body")
         is_count = checks.flag("is_count", content["is_count"])
         return cls(atoms, masses, body, is_count, checks.real("bandwidth", content["bandwidth"], 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """A category: the distribution of a value's rank among ``values``, which need not rise."""
+
+    values: Array
+    ranks: Column
+    bandwidth = 0.0
+
+    @classmethod
+    def fit(cls, x: Array, weights: Array, values: Array) -> "Levels | Column":
+        values = values[np.isin(values, x)]
+        masses = np.bincount(_ranks_among(values, x), weights) / weights.sum()
+        if (np.diff(values) > 0).all():
+            return Column(values, masses)
+        return cls(values, Column(np.arange(len(values), dtype=float), masses))
+
+    def _rank(self, x: Array) -> Array:
+        """Any other number has no mass. It comes first, unless it exceeds all values."""
+        found = _ranks_among(self.values, x)
+        return np.where(self.values[found] == x, found, (x > self.values.max()) * 1e300 - 1)
+
+    def cdf(self, x: Array, inclusive: bool = True) -> Array:
+        return self.ranks.cdf(self._rank(x), inclusive)
+
+    def ppf(self, u: Array) -> Array:
+        return self.values[self.ranks.ppf(u).astype(np.intp)]
+
+    def logpdf(self, x: Array) -> Array:
+        return self.ranks.logpdf(self._rank(x))
+
+    def content(self) -> Content:
+        return {"levels": self.values.tolist(), "masses": self.ranks.masses.tolist()}
+
+    @classmethod
+    def from_content(cls, content: Content) -> Self:
+        values = checks.finite("levels", content["levels"])
+        if values.ndim != 1 or len(np.unique(values)) != len(values):
+            raise ValueError("levels must be a vector of different numbers")
+        plain = Column(np.arange(len(values), dtype=float), values).content()
+        return cls(values, Column.from_content(plain | {"masses": content["masses"]}))
+
+
+def _ranks_among(values: Array, x: Array) -> NDArray[np.intp]:
+    """Where each of ``x`` stands in ``values``. It is some valid index if it does not."""
+    order = np.argsort(values)
+    return order.take(values[order].searchsorted(x), mode="clip")

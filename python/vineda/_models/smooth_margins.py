@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from vineda._models import variables
 from vineda._models.margins import bounds_content, limits
 from vineda._models.observations import Table
-from vineda._models.smooth_column import Column, FitBody
+from vineda._models.smooth_column import Column, FitBody, Levels
 from vineda._models.spline_fit import fit_spline
 from vineda._models.storage import Stored
 from vineda._models.variables import Check
@@ -78,7 +78,9 @@ class SmoothMargins(Stored):
     def _fit(self, table: Table, lower: Array, upper: Array, body: FitBody) -> Self:
         self._lower, self._upper, self._names = lower, upper, table.names
         self._columns = [
-            (Column.discrete if k in table.discrete else Column.continuous)(
+            Levels.fit(*table.column(k), table.levels[k])
+            if k in table.levels
+            else (Column.discrete if k in table.discrete else Column.continuous)(
                 *table.column(k), float(lower[k]), float(upper[k]), body
             )
             for k in range(len(lower))
@@ -97,7 +99,7 @@ class SmoothMargins(Stored):
 
     def cdf(self, x: ArrayLike) -> Array:
         """Return each variable's P(X ≤ x), for one point or each row."""
-        return self._each("x", x, checks.finite, Column.cdf)
+        return self._each("x", x, checks.finite, lambda column, x: column.cdf(x))
 
     def cdf_below(self, x: ArrayLike) -> Array:
         """Return each variable's P(X < x), which is less than `cdf` where a value has a mass."""
@@ -105,15 +107,19 @@ class SmoothMargins(Stored):
 
     def ppf(self, u: ArrayLike) -> Array:
         """Return each variable's quantile, for one point or each row."""
-        x = self._each("u", u, checks.probabilities, Column.ppf)
+        x = self._each("u", u, checks.probabilities, lambda column, u: column.ppf(u))
         return x.clip(self._lower, self._upper, out=x)
 
     def logpdf(self, x: ArrayLike) -> Array:
         """Return each variable's log-density, or its log-probability where a value has a mass."""
-        return self._each("x", x, checks.finite, Column.logpdf)
+        return self._each("x", x, checks.finite, lambda column, x: column.logpdf(x))
 
     def _each(
-        self, name: str, data: ArrayLike, check: Check, function: Callable[[Column, Array], Array]
+        self,
+        name: str,
+        data: ArrayLike,
+        check: Check,
+        function: Callable[[Column | Levels, Array], Array],
     ) -> Array:
         rows = variables.rows_of(name, data, check, self.dim, self._names)
         table = np.atleast_2d(rows)
@@ -123,6 +129,9 @@ class SmoothMargins(Stored):
             for k, column in enumerate(self._columns):
                 result[start : start + BLOCK, k] = function(column, block[k])
         return result.reshape(rows.shape)
+
+    def _is_reordered(self, index: int) -> bool:
+        return isinstance(self._columns[index], Levels)
 
     def _summary(self) -> dict[str, Array]:
         quantiles = self.ppf(np.repeat([[0.01], [0.5], [0.99]], self.dim, axis=1))
@@ -136,7 +145,10 @@ class SmoothMargins(Stored):
     @classmethod
     def _from_content(cls, content: Content) -> Self:
         margins = cls.__new__(cls)
-        margins._columns = [Column.from_content(column) for column in content["columns"]]
+        margins._columns = [
+            (Levels if "levels" in column else Column).from_content(column)
+            for column in content["columns"]
+        ]
         margins._lower, margins._upper = limits(content["bounds"], margins.dim)
         margins._names = variables.check_names(content["names"], margins.dim)
         return margins

@@ -2,8 +2,8 @@
 
 Distances count in a local scale that is small where the data are dense. The knots are even in that
 scale, and the penalty is the squared third derivative of the log-density in it. A quadratic costs
-nothing, so the estimate keeps the mean and the variance of what it is fitted to. Each tail continues
-the density at its knot, so its mass is part of the likelihood.
+nothing, so the estimate keeps the mean and the variance of what it is fitted to. Each tail
+continues the density at its knot, so its mass is part of the likelihood.
 """
 
 import math

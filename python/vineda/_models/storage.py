@@ -1,13 +1,16 @@
 """Saving, loading, pickling and comparing models, all through one description as plain data."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 from vineda._storage.documents import Content, FilePath, Format, as_path
 
-INTEGER_KEYS = ("names", "order", "rotation")
+INTEGER_KEYS = ("names", "order", "rotation", "discrete")
 INTEGER_EDGE_FIELDS = (0, 1, 5)
+# A model without these is written as version 2, which earlier releases read too.
+VERSION_3_KEYS = {"table", "discrete", "levels"}
 
 
 def _retyped(value: Any, is_integer: bool = False) -> Any:
@@ -34,7 +37,13 @@ def _unsigned(value: Any) -> Any:
     return value + 0.0 if isinstance(value, float) else value
 
 
-MODEL_FILE = Format("vineda-model", version=2, max_bytes=128 << 20, retyped=_retyped)
+def _needs_version_3(value: Any) -> bool:
+    if isinstance(value, dict):
+        return bool(value.keys() & VERSION_3_KEYS) or any(map(_needs_version_3, value.values()))
+    return isinstance(value, list) and any(_needs_version_3(v) for v in value if type(v) is dict)
+
+
+MODEL_FILE = Format("vineda-model", version=3, max_bytes=128 << 20, retyped=_retyped)
 
 
 class Stored(ABC):
@@ -50,7 +59,8 @@ class Stored(ABC):
     def save(self, path: FilePath) -> None:
         """Write the model as versioned JSON, which `load` reads back exactly."""
         content = _unsigned({"kind": type(self).__name__, **self._content()})
-        MODEL_FILE.write(as_path("path", path), content)
+        file = MODEL_FILE if _needs_version_3(content) else replace(MODEL_FILE, version=2)
+        file.write(as_path("path", path), content)
 
     @classmethod
     def load(cls, path: FilePath) -> Self:

@@ -47,6 +47,8 @@ class Vine(Copula):
     names : sequence of str, optional
     order : sequence of int, optional
         The preferred sampling order, followed as far as the trees allow.
+    discrete : sequence of variables
+        Those whose ties `aic`, `bic` and `refit` read as intervals.
 
     Examples
     --------
@@ -69,6 +71,7 @@ class Vine(Copula):
         *,
         names: Sequence[str | int] | None = None,
         order: Sequence[int | str] | None = None,
+        discrete: Sequence[int | str] = (),
     ) -> None:
         levels = [checks.items("a tree", t, "edges") for t in checks.items("trees", trees, "trees")]
         dim = checks.integer(
@@ -80,15 +83,19 @@ class Vine(Copula):
         if len(preferred) != dim:
             raise ValueError(f"order must list all {dim} variables; got {len(preferred)}")
         edges = [[_read_edge(edge, dim, texts) for edge in tree] for tree in levels]
-        self._adopt(_core.VineKernel(edges, preferred), checked)
+        tied = variables.positions("discrete", discrete, dim, texts)
+        self._adopt(_core.VineKernel(edges, preferred), checked, tied)
 
-    def _adopt(self, kernel: _core.VineKernel, names: Names) -> None:
+    def _adopt(self, kernel: _core.VineKernel, names: Names, discrete: Sequence[int]) -> None:
+        self._discrete = tuple(sorted(discrete))
         self._kernel, self._names, self._order = kernel, names, tuple(kernel.order())
 
     @classmethod
-    def _of(cls, kernel: _core.VineKernel, names: Names = None) -> Self:
+    def _of(
+        cls, kernel: _core.VineKernel, names: Names = None, discrete: Sequence[int] = ()
+    ) -> Self:
         vine = cls.__new__(cls)
-        vine._adopt(kernel, names)
+        vine._adopt(kernel, names, discrete)
         return vine
 
     @classmethod
@@ -177,7 +184,7 @@ class Vine(Copula):
         settings = SelectSettings(structure, families, criterion, truncation, max_trees)
         table = Table.read("u", u, checks.probabilities, weights, discrete, missing)
         kernel = settings.fit(Ranks.of(table), checks.generator(seed), first, table.names)
-        return cls._of(kernel, table.names)
+        return cls._of(kernel, table.names, table.discrete)
 
     def refit(
         self,
@@ -185,14 +192,14 @@ class Vine(Copula):
         *,
         families: Families | None = None,
         weights: ArrayLike | None = None,
-        discrete: Sequence[int | str] = (),
+        discrete: Sequence[int | str] | None = None,
         missing: str = "error",
         seed: Seed = 0,
     ) -> Self:
         """Return a vine with the same trees, and parameters by maximum likelihood on ``u``.
 
         Each edge keeps its family and rotation, unless there are ``families`` to choose from.
-        The other arguments are as in `select`.
+        The other arguments are as in `select`, and ``discrete`` defaults to this vine's.
 
         Examples
         --------
@@ -204,10 +211,14 @@ class Vine(Copula):
         settings = SelectSettings(families=DEFAULT_FAMILIES if families is None else families)
         check = allowing_gaps(checks.probabilities, missing)
         rows = np.atleast_2d(variables.rows_of("u", u, check, self.dim, self.names))
-        known = variables.positions("discrete", discrete, self.dim, self.names)
+        known = (
+            self.discrete
+            if discrete is None
+            else tuple(variables.positions("discrete", discrete, self.dim, self.names))
+        )
         ranks = Ranks.of(Table.read("u", rows, checks.probabilities, weights, known, missing))
         kernel = settings.refit(self._kernel, ranks, families is not None, checks.generator(seed))
-        return self._of(kernel, self.names)
+        return self._of(kernel, self.names, known)
 
     @property
     def dim(self) -> int:
@@ -223,6 +234,11 @@ class Vine(Copula):
     def order(self) -> tuple[int, ...]:
         """The order in which variables are sampled and Rosenblatt-transformed."""
         return self._order
+
+    @property
+    def discrete(self) -> tuple[int, ...]:
+        """The positions of the discrete variables."""
+        return self._discrete
 
     @property
     def n_parameters(self) -> int:
@@ -246,13 +262,23 @@ class Vine(Copula):
         return self._kernel.logpdf(np.atleast_2d(rows)).reshape(rows.shape[:-1])[()]
 
     def aic(self, u: ArrayLike) -> float:
-        """Return Akaike's information criterion on the data ``u``."""
-        return 2 * self.n_parameters - 2 * float(self.logpdf(u).sum())
+        """Return Akaike's information criterion on the data ``u``. Independence has 0.
+
+        In a `discrete` column, tied values stand for the interval of ranks that they share.
+        """
+        return 2 * self.n_parameters - 2 * float(self._log_likelihoods(u).sum())
 
     def bic(self, u: ArrayLike) -> float:
-        """Return the Bayesian information criterion on the data ``u``."""
-        terms = self.logpdf(u)
+        """Return the Bayesian information criterion on the data ``u``, read as in `aic`."""
+        terms = self._log_likelihoods(u)
         return math.log(max(terms.size, 1)) * self.n_parameters - 2 * float(terms.sum())
+
+    def _log_likelihoods(self, u: ArrayLike) -> Array:
+        rows = np.atleast_2d(self._rows("u", u))
+        if not (self.discrete and len(rows)):
+            return self._kernel.logpdf(rows)
+        ranks = Ranks.of(Table(rows, np.ones(len(rows)), list(self.discrete), None))
+        return self._log_mean_density(ranks.lower, ranks.upper)
 
     def rosenblatt(self, u: ArrayLike) -> Array:
         """Return each variable's CDF given those before it in `order`."""
@@ -293,12 +319,13 @@ class Vine(Copula):
 
     def to_pyvinecopulib(self) -> Any:
         """Return the same copula as a ``pyvinecopulib.Vinecop``."""
-        return interop.to_vinecop(self._kernel.trees(), self.order)
+        return interop.to_vinecop(self._kernel.trees(), self.order, self.discrete)
 
     @classmethod
     def from_pyvinecopulib(cls, vinecop: Any) -> Self:
-        """Return the same copula as a ``pyvinecopulib.Vinecop`` of continuous variables."""
-        return cls._of(_core.VineKernel(*interop.from_vinecop(vinecop)))
+        """Return the same copula as a ``pyvinecopulib.Vinecop``."""
+        trees, order, discrete = interop.from_vinecop(vinecop)
+        return cls._of(_core.VineKernel(trees, order), None, discrete)
 
     def _rows(self, name: str, data: ArrayLike) -> Array:
         return variables.rows_of(name, data, checks.probabilities, self.dim, self.names)
@@ -308,7 +335,8 @@ class Vine(Copula):
 
     def _content(self) -> Content:
         trees = [[[i, j, *arguments(f)] for i, j, f in tree] for tree in self._kernel.trees()]
-        return {"names": self.names, "order": self.order, "trees": trees}
+        content = {"names": self.names, "order": self.order, "trees": trees}
+        return content | {"discrete": self.discrete} if self.discrete else content
 
     @classmethod
     def _from_content(cls, content: Content) -> Self:
@@ -316,7 +344,9 @@ class Vine(Copula):
         checks.room_for(150 * size, "the vine", "load it on a larger machine")
         trees = [[(i, j, read_fields(*f)) for i, j, *f in tree] for tree in content["trees"]]
         kernel = _core.VineKernel(trees, content["order"])
-        return cls._of(kernel, variables.check_names(content["names"], len(content["order"])))
+        dim = len(content["order"])
+        discrete = variables.positions("discrete", content.get("discrete", ()), dim, None)
+        return cls._of(kernel, variables.check_names(content["names"], dim), discrete)
 
     def __repr__(self) -> str:
         counts = {

@@ -89,7 +89,14 @@ class SelectSettings:
         """The settings that both ways of fitting share."""
         return VineSettings(self.structure, ["normal"], self.truncation, self.max_trees)
 
-    def _penalty(self, ranks: Ranks) -> float:
+    @property
+    def allows_grid_star(self) -> bool:
+        """Whether the first tree may be a star of grids."""
+        has_grid = any(family == "grid" for family, _ in candidates(self.families))
+        return has_grid and self.structure != "d" and self.max_trees != 0
+
+    def penalty(self, ranks: Ranks) -> float:
+        """The log-likelihood that a parameter must gain."""
         return 1.0 if self.criterion == "aic" else max(math.log(ranks.weights.sum()) / 2, 1.0)
 
     def fit(
@@ -111,7 +118,7 @@ class SelectSettings:
         return self._grow(ranks, ranks.data(vine, rng), tiers)
 
     def _grow(self, ranks: Ranks, data: "_core._Data", tiers: list[int]) -> _core.VineKernel:
-        families, penalty = candidates(self.families), self._penalty(ranks)
+        families, penalty = candidates(self.families), self.penalty(ranks)
         selector = _core.VineSelector(data, self.structure, tiers, families, penalty)
         return selector.vine(
             self._trees().trees_kept(selector.grow, ranks.weights.sum(), len(tiers))
@@ -124,5 +131,5 @@ class SelectSettings:
         checks.room_for(rows * (12 * dim + 40), f"refitting to {rows:,} rows", "use fewer")
         families = candidates(self.families) if choose else None
         for _ in range(EM_ROUNDS if dim > 2 and ranks.has_intervals else 1):
-            vine = _core.refit_vine(vine, ranks.data(vine, rng), families, self._penalty(ranks))
+            vine = _core.refit_vine(vine, ranks.data(vine, rng), families, self.penalty(ranks))
         return vine

@@ -1,17 +1,26 @@
 """Plots of models."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vineda import _core
-from vineda._models import variables
+from vineda._models.column_types import ColumnType
 from vineda._models.joint import JointModel
-from vineda._models.normal_copula import NormalCopula
+from vineda._models.observations import gappy
 from vineda._models.pair import PairCopula
-from vineda._models.vine import Edge, Vine
+from vineda._models.variables import positions
 from vineda._support import checks
-from vineda._support.checks import Array
+from vineda._support.checks import Array, Seed
+from vineda._support.extras import require
 from vineda.plots._axes import Axes, axes, expect, plain
+
+# More would not be legible.
+MOST_VARIABLES, MOST_ROWS = 12, 2000
+COLORS = ("0.25", "C0")
+HISTOGRAMS = ({"label": "data", "color": "0.7", "fill": True}, {"label": "model", "color": "C0"})
 
 
 def margin(
@@ -24,14 +33,16 @@ def margin(
     ----------
     model : JointModel
     x : array_like, shape (n, d)
-        The data, such as ``result.selected``.
+        The data, such as ``result.selected``. Gaps are left out.
     variable : int or str
     """
     expect("model", model, JointModel, "a JointModel, such as result.model")
-    (index,) = variables.positions("variable", [variable], model.dim, model.names)
-    data = np.atleast_2d(variables.rows_of("x", x, checks.finite, model.dim, model.names))[:, index]
-    if not len(data):
-        raise ValueError("x is empty; pass the rows to draw, such as result.selected")
+    (index,) = positions("variable", [variable], model.dim, model.names)
+    data = _rows(model, x)[:, index]
+    if not len(data := data[~np.isnan(data)]):
+        raise ValueError(f"x has only gaps in variable {variable!r}; pass rows that have it")
+    if not hasattr(model.margins, "logpdf"):
+        raise TypeError("to be drawn, the model's margins need a logpdf method; add one")
     ends = model.margins.ppf(np.repeat([[0.001], [0.999]], model.dim, axis=1))
     grid, ax = np.linspace(ends[0], ends[1], 300), axes(ax)
     values, masses = _atoms(model, index, data)
@@ -55,11 +66,127 @@ def margin(
         ax.vlines(values, 0, shares, color="0.6", linewidth=4, label="share of the data")
         ax.plot(values, masses, "o", color="C1", label="fitted probability")
     ax.set(
-        xlabel=plain(str(model.names[index])) if model.names else f"variable {index}",
+        xlabel=_title(model, index),
         ylabel=" or ".join(["density"] * bool(len(smooth)) + ["probability"] * bool(len(values))),
     )
+    _mark(ax.xaxis, model._table.types[index])
     ax.legend()
     return ax
+
+
+def pairs(
+    model: JointModel,
+    x: ArrayLike,
+    variables: Sequence[int | str] | None = None,
+    *,
+    seed: Seed = 0,
+) -> NDArray[Any]:
+    """Plot every two variables: the data below the diagonal, and as many samples above it.
+
+    The diagonal has both histograms. Discrete values are jittered.
+
+    Parameters
+    ----------
+    model : JointModel
+    x : table or array_like, shape (n, d)
+        Of more than 2,000 rows, that many are picked at random.
+    variables : sequence of variables, optional
+        At most 12. The default is all.
+    seed : int or Generator
+
+    Returns
+    -------
+    ndarray of Axes, shape (variables, variables)
+
+    Examples
+    --------
+    >>> from vineda import plots
+    >>> x = np.random.default_rng(0).gamma(2, size=(200, 2)).cumsum(axis=1)
+    >>> plots.pairs(vineda.JointModel.fit(x), x).shape
+    (2, 2)
+    """
+    expect("model", model, JointModel, "a JointModel")
+    shown = (
+        list(range(model.dim))
+        if variables is None
+        else positions("variables", variables, model.dim, model.names)
+    )
+    if not 0 < len(shown) <= MOST_VARIABLES:
+        raise ValueError(f"variables must list 1 to {MOST_VARIABLES} to draw; got {len(shown)}")
+    rng, size = checks.generator(seed), max(1.7 * len(shown), 4)
+    data = rng.permutation(_rows(model, x))[:MOST_ROWS]
+    both, types = np.array([data, model.sample(len(data), rng)]), model._table.types
+    figure, grid = require("matplotlib.pyplot", "plot").subplots(
+        len(shown), len(shown), figsize=(size, size + 0.3), squeeze=False, layout="constrained"
+    )
+    bins = [_bins(both[..., k], types[k]) for k in shown]
+    spots = [_jittered(both[..., k], rng) for k in shown]
+    for (i, j), ax in np.ndenumerate(grid):
+        if i == j:
+            for values, style in zip(both[..., shown[i]], HISTOGRAMS, strict=True):
+                counts = np.histogram(values[~np.isnan(values)], bins[i])[0]
+                ax.stairs(counts / max(counts.sum(), 1), bins[i], **style)
+            ax.set_yticks([])
+        else:
+            side, area = int(i < j), min(12, 2000 / len(data))
+            ax.scatter(spots[j][side], spots[i][side], area, COLORS[side], alpha=0.6, linewidths=0)
+            ax.set_ylim(bins[i][[0, -1]])
+            _mark(ax.yaxis, types[shown[i]])
+        ax.set(
+            xlim=bins[j][[0, -1]], xlabel=_title(model, shown[j]), ylabel=_title(model, shown[i])
+        )
+        _mark(ax.xaxis, types[shown[j]])
+        ax.tick_params(labelsize=7)
+        ax.label_outer()
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return np.asarray(grid)
+
+
+def _rows(model: JointModel, x: ArrayLike) -> Array:
+    if not len(rows := np.atleast_2d(model._rows(x, gappy))):
+        raise ValueError("x is empty; pass the rows to draw, such as result.selected")
+    return rows
+
+
+def _title(model: JointModel, index: int) -> str:
+    return plain(str(model.names[index])) if model.names else f"variable {index}"
+
+
+def _bins(values: Array, kind: ColumnType) -> Array:
+    """A bin per value if there are few. A sample far beyond the data is left out of view."""
+    data = values[0][~np.isnan(values[0])]
+    distinct = np.unique(values[~np.isnan(values)])
+    if kind.is_category or len(distinct) <= 12:
+        half = np.diff(distinct).min() / 2 if len(distinct) > 1 else max(abs(distinct[0]), 1) / 2
+        return np.r_[distinct[0] - half, (distinct[1:] + distinct[:-1]) / 2, distinct[-1] + half]
+    low, high = np.quantile(np.r_[data, np.quantile(values[1], [0.01, 0.99])], [0, 1])
+    room = (high - low or 1) / 20
+    return np.linspace(low - room, high + room, 23)
+
+
+def _jittered(values: Array, rng: np.random.Generator) -> Array:
+    distinct = np.unique(values[1])
+    if len(distinct) < 2 or len(distinct) > values.shape[1] / 4:
+        return values
+    return values + np.diff(distinct).min() * rng.uniform(-0.3, 0.3, values.shape)
+
+
+def _mark(axis: Any, kind: ColumnType) -> None:
+    """Ticks in the column's own labels or dates."""
+    if not (kind.is_category or kind.is_coded):
+        return
+    if kind.is_category:
+        ticks = kind.levels[:: len(kind.levels) // 16 + 1]
+    else:
+        low, high = axis.get_view_interval()
+        ticks = kind.numbers("", np.unique(kind.cells(low + (high - low) * np.r_[0.15, 0.5, 0.85])))
+    texts = [plain(text) for text in kind.texts(ticks)]
+    is_crowded = axis.axis_name == "x" and sum(map(len, texts)) > 18
+    axis.set_ticks(
+        ticks,
+        texts,
+        **({"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}),
+    )
 
 
 def _atoms(model: JointModel, index: int, data: Array) -> tuple[Array, Array]:
@@ -86,81 +213,3 @@ def contours(copula: PairCopula, *, ax: "Axes | None" = None) -> Axes:
         title=f"{copula._label()}, τ = {copula.tau:.2f}",
     )
     return ax
-
-
-def vine_tree(
-    model: Vine | NormalCopula | JointModel, tree: int = 1, *, ax: "Axes | None" = None
-) -> Axes:
-    """Plot one tree of a vine, with each edge's family and τ. Negative edges are red.
-
-    Parameters
-    ----------
-    model : Vine, NormalCopula or JointModel
-        A normal copula is shown as its vine of partial correlations.
-    tree : int
-        From 1.
-    """
-    expect("model", model, Vine | NormalCopula | JointModel, "a Vine, NormalCopula or JointModel")
-    copula, tree = (
-        model.copula if isinstance(model, JointModel) else model,
-        checks.integer("tree", tree, 1),
-    )
-    vine = copula.to_vine(max_trees=tree) if isinstance(copula, NormalCopula) else copula
-    if tree > max(len(vine.trees), 1):
-        raise ValueError(f"tree must be at most {len(vine.trees)}, the vine's last; got {tree}")
-    labels = variables.labels(vine.names, vine.dim)
-    # A node is known by the variables that it spans.
-    if tree == 1:
-        nodes = {frozenset([k]): label for k, label in enumerate(labels)}
-    else:
-        nodes = {
-            frozenset([e.first, e.second, *e.given]): e._label(labels) for e in vine.trees[tree - 2]
-        }
-    index = {span: k for k, span in enumerate(nodes)}
-    edges: tuple[Edge, ...] = vine.trees[tree - 1] if vine.trees else ()
-    links = [[index[frozenset([end, *e.given])] for end in (e.first, e.second)] for e in edges]
-    places, ax = _layout(len(nodes), links), axes(ax)
-    for edge, link in zip(edges, links, strict=True):
-        tau, is_product = edge.copula.tau, edge.copula.family == "product"
-        color = "0.7" if is_product else "C0" if tau >= 0 else "C3"
-        ax.plot(
-            *places[link].T,
-            color=color,
-            linewidth=1 + 5 * abs(tau),
-            linestyle=":" if is_product else "-",
-        )
-        if not is_product:
-            box = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.85}
-            text = f"{edge.copula._label()}\n{tau:.2f}"
-            ax.annotate(text, places[link].mean(axis=0), ha="center", va="center", size=7, bbox=box)
-    for place, label in zip(places, nodes.values(), strict=True):
-        box = {"boxstyle": "round,pad=0.35", "facecolor": "0.95", "edgecolor": "0.3"}
-        ax.annotate(plain(label), place, ha="center", va="center", bbox=box)
-    ax.update_datalim(places)
-    ax.margins(0.12)
-    ax.set_title(f"tree {tree}")
-    ax.set_axis_off()
-    return ax
-
-
-def _layout(count: int, links: list[list[int]]) -> Array:
-    """Places nodes at about their distances in the tree, by stress majorisation."""
-    from scipy.sparse.csgraph import shortest_path
-
-    adjacent = np.zeros((count, count))
-    for a, b in links:
-        adjacent[a, b] = 1
-    # Shrinking long distances curls a path up, so that it fills the figure.
-    distance = np.nan_to_num(shortest_path(adjacent, directed=False), posinf=1.0) ** 0.85
-    weight = 1 / (distance**2 + np.eye(count)) - np.eye(count)
-    solver = np.linalg.pinv(np.diag(weight.sum(axis=1)) - weight)
-    centring = np.eye(count) - 1 / count
-    vectors = np.linalg.eigh(centring @ distance**2 @ centring)[1]
-    places: Array = vectors[:, [0, min(1, count - 1)]] + np.random.default_rng(0).normal(
-        0, 0.01, (count, 2)
-    )
-    for _ in range(200):
-        gaps = np.linalg.norm(places[:, None] - places, axis=2)
-        pull = weight * distance / (gaps + 1e-12)
-        places = solver @ (np.diag(pull.sum(axis=1)) - pull) @ places
-    return places

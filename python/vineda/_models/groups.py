@@ -1,0 +1,169 @@
+"""Categories that have no order, in a copula that needs one.
+
+The labels are ordered along the main axis of their groups' means. One order cannot serve columns
+that rank the groups differently. So a second vine competes, with the category at the root of its
+first tree, and on each of those edges a grid that holds every group's own distribution.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from vineda import _core
+from vineda._models import boxes
+from vineda._models.observations import Table, shares
+from vineda._models.pair import Fields
+from vineda._models.vine_select import Ranks, SelectSettings
+from vineda._support.checks import Array
+
+# The knots of the finest grid that the core takes, and the share of [0, 1] nearest to each.
+SCORES = np.linspace(-3.25, 3.25, 100)
+KNOTS = np.r_[0, [math.erfc(-z / math.sqrt(2)) / 2 for z in SCORES[1:-1]], 1]
+CELLS = np.r_[0, (KNOTS[1:] + KNOTS[:-1]) / 2, 1]
+# Over a group's standard deviation. Leave-one-out likelihood chooses.
+BANDWIDTHS = (0.01, 0.15, 0.3, 0.5, 0.8)
+# The rows that each group has spread evenly, so that no value is impossible.
+SPREAD_ROWS = 0.1
+# With more groups than knots, a grid cannot tell them apart.
+MAX_GROUPS = len(KNOTS)
+# The two vines are compared on this many rows, with this many points in each row's box.
+COMPARED_ROWS, COMPARED_POINTS = 1000, 128
+
+
+def ordered_levels(table: Table, index: int, nominal: list[int]) -> Array:
+    """The labels along the first principal axis of the groups' means: of the other columns' normal
+    scores, and of the other categories' indicators, as in correspondence analysis."""
+    known = ~np.isnan(table.values[:, index])
+    x, weights = table.values[known], table.weights[known]
+    levels, group = np.unique(x[:, index], return_inverse=True)
+    sizes, means = np.bincount(group, weights), []
+    for k in set(range(x.shape[1])) - {index}:
+        if not (has := ~np.isnan(x[:, k])).any():
+            continue
+        if k in nominal:
+            values, other = np.unique(x[has, k], return_inverse=True)
+            if len(values) <= MAX_GROUPS:
+                counts = np.zeros((len(levels), len(values)))
+                np.add.at(counts, (group[has], other), weights[has])
+                means.append(counts / sizes[:, None] / np.sqrt(counts.sum(axis=0) / sizes.sum()))
+        else:
+            z = _core.normal_quantile(np.mean(shares(x[has, k], weights[has]), axis=0)[:, None])
+            sums = np.bincount(group[has], weights[has] * z[:, 0], len(levels))
+            means.append((sums / sizes)[:, None])
+    if len(levels) < 3 or not means:
+        return levels
+    centred = np.hstack(means) - sizes @ np.hstack(means) / sizes.sum()
+    along = centred @ np.linalg.svd(centred * np.sqrt(sizes)[:, None], full_matrices=False)[2][0]
+    # The axis has no sign of its own, so the labels keep their direction where they can.
+    direction = 1 if along @ (sizes * np.arange(len(levels))) >= 0 else -1
+    return levels[np.argsort(direction * along, kind="stable")]
+
+
+def _overlaps(lower: Array, upper: Array) -> Array:
+    """The share of each interval, or point, that lies in each cell."""
+    lower = lower.clip(max=1 - 1e-12)[:, None]
+    below: Array = ((CELLS - lower) / (upper[:, None] - lower).clip(1e-13)).clip(0, 1)
+    return np.diff(below, axis=1)
+
+
+def _group_grid(ranks: Ranks, root: int, other: int) -> tuple[Fields, float]:
+    """The copula of a category and another variable, and its leave-one-out log-likelihood."""
+    rows = ~np.isnan(ranks.lower[:, [root, other]]).any(axis=1)
+    weights, widths = ranks.weights[rows], np.diff(CELLS)
+    cells = _overlaps(ranks.lower[rows, other], ranks.upper[rows, other])
+    starts, first, group = np.unique(ranks.lower[rows, root], True, True)
+    if len(starts) < 2:
+        return ("product", [0.0], 0), 0.0
+    sizes, counts = np.bincount(group, weights), np.zeros((len(starts), len(widths)))
+    np.add.at(counts, group, weights[:, None] * cells)
+    means = counts @ SCORES / sizes
+    squares = (counts @ SCORES**2 - sizes * means**2).clip(0)
+    # A group borrows the spread of one average row.
+    spreads = np.sqrt((squares + squares.sum() / sizes.sum()) / (sizes + 1)).clip(0.01)
+    fits = []
+    for bandwidth in BANDWIDTHS:
+        masses, with_own, without = np.empty(counts.shape), 0.0, 0.0
+        for g, (mean, spread) in enumerate(zip(means, spreads, strict=True)):
+            # The kernels' centres are shrunk, so that smoothing adds no variance.
+            centres = mean + math.sqrt(1 - bandwidth**2) * (SCORES - mean)
+            logs = -(((SCORES - centres[:, None]) / (bandwidth * spread)) ** 2) / 2
+            kernels = np.exp(logs - logs.max(axis=1, keepdims=True))
+            kernels /= kernels.sum(axis=1, keepdims=True)
+            total, own = counts[g] @ kernels + SPREAD_ROWS * widths, cells[group == g]
+            masses[g], w = total / total.sum(), weights[group == g]
+            rest = (total - w[:, None] * (own @ kernels)).clip(SPREAD_ROWS * widths)
+            with_own += w @ np.log(own @ (masses[g] / widths))
+            without += w @ np.log((own * rest / widths).sum(axis=1) / rest.sum(axis=1))
+        fits.append((float(without), float(with_own), masses))
+    without, with_own, masses = max(fits, key=lambda fit: fit[0])
+    ends = ranks.upper[rows, root][first]
+    joint = (_overlaps(starts, ends).T * (ends - starts)) @ masses + 1e-9 * np.outer(widths, widths)
+    for _ in range(10_000):  # Sinkhorn's scaling makes both margins uniform.
+        joint *= widths / joint.sum(axis=0)
+        if abs((scale := widths / joint.sum(axis=1)) - 1).max() < 1e-11:
+            density = (joint / np.outer(widths, widths)).ravel().tolist()
+            return ("grid", [max(with_own - without, 1.0), *density], 0), without
+        joint *= scale[:, None]
+    return ("product", [0.0], 0), 0.0
+
+
+def _score(kernel: _core.VineKernel, ranks: Ranks, penalty: float) -> float:
+    """The penalised log-likelihood."""
+    rows = np.random.default_rng(0).permutation(len(ranks.weights))[:COMPARED_ROWS]
+    lower, upper = np.nan_to_num(ranks.lower[rows]), np.nan_to_num(ranks.upper[rows], nan=1)
+    ordered = boxes.starting_with(kernel, (lower < upper).mean(axis=0))
+    logs = boxes.integrate(ordered, lower, upper, lambda *_: 0.0, (COMPARED_POINTS,) * 2)[0]
+    total = np.average(logs, weights=ranks.weights[rows]) * ranks.weights.sum()
+    return float(total - penalty * kernel.parameter_count())
+
+
+def select_with_groups(
+    settings: SelectSettings,
+    ranks: Ranks,
+    rng: np.random.Generator,
+    first: list[int],
+    nominal: list[int],
+) -> _core.VineKernel:
+    """The better of the usual selection and a vine with one of ``nominal`` at its root."""
+    usual, dim = settings.fit(ranks, rng, first), ranks.lower.shape[1]
+    roots = [k for k in nominal if k in (first or nominal)]
+    if not (roots and settings.allows_grid_star and dim > 1):
+        return usual
+    pilot, penalty = ranks.thinned(rng), settings.penalty(ranks)
+    stars = []
+    for root in roots:
+        grids = {k: _group_grid(pilot, root, k) for k in range(dim) if k != root}
+        gains = {k: gain - (penalty - 1) * fields[1][0] - 1 for k, (fields, gain) in grids.items()}
+        edges = {k: grids[k][0] for k, gain in gains.items() if gain > 0}
+        stars.append((sum(gains[k] for k in edges), root, edges))
+    _, root, edges = max(stars, key=lambda star: star[0])
+    if not edges:
+        return usual
+    others = [k for k in range(dim) if k != root]
+    star = [(root, k, edges.get(k, ("product", [0.0], 0))) for k in others]
+    at = ranks.guessed(_core.VineKernel([star], [root, *others]), rng)[:, root]
+    lower, upper = (_given_root(ends[:, others], at, star) for ends in (ranks.lower, ranks.upper))
+    rest = select_with_groups(
+        replace(settings, max_trees=settings.max_trees and settings.max_trees - 1),
+        Ranks(lower, np.maximum(lower, upper), ranks.weights),
+        rng,
+        [others.index(k) for k in first if k != root],
+        # A category that is independent of the root still has one interval per label.
+        [others.index(k) for k in nominal if k != root and k not in edges],
+    )
+    trees = [[(others[i], others[j], fields) for i, j, fields in tree] for tree in rest.trees()]
+    rooted = _core.VineKernel([star, *trees], [root, *(others[k] for k in rest.order())])
+    return max(usual, rooted, key=lambda kernel: _score(kernel, ranks, penalty))
+
+
+def _given_root(u: Array, root: Array, star: list[tuple[int, int, Fields]]) -> Array:
+    """Each column's h-function. A gap in the root is one in all that depend on it."""
+    found = u.copy()
+    for column, (_, _, fields) in zip(found.T, star, strict=True):
+        if fields[0] != "product":
+            known = ~np.isnan(column + root)
+            pair = _core.PairKernel(_core.PairKernel(fields).swapped())
+            column[known] = pair.evaluate("h", column[known], root[known])
+            column[~known] = np.nan
+    return found

@@ -1,0 +1,195 @@
+"""Conditional quantiles and marginal densities of a vine, by adaptive importance sampling.
+
+Each row has a box, as in `boxes`. The variables that a draw's weight depends on get a proposal
+per row: Student's law, moved and scaled in the normal scores of their uniforms. It is fitted to
+its own weighted draws, with tempering. The draws are Sobol' points, so results are repeatable,
+and with one such variable this is the midpoint rule.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+
+from vineda import _core
+from vineda._models import boxes
+from vineda._models.boxes import Index
+from vineda._support.checks import Array
+
+# From points (rows, m, d) and log-weights (rows, m) to results, and errors over their tolerance.
+Summary: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
+
+# Tails this heavy keep the weights bounded, and cost a normal target about 4% per variable.
+DF = 5
+# A proposal is refitted until this share of its draws is effective, or for so many rounds.
+EFFECTIVE_SHARE, MAX_ROUNDS = 0.25, 8
+MAX_POINTS = 1 << 14
+# The error to aim for: relative for a density, and in the level for a median.
+TOLERANCE = 0.01
+
+
+@lru_cache(maxsize=32)
+def _scores(count: int, dim: int) -> tuple[Array, Array]:
+    """Draws of independent Student variables, and their log-density. Each half is a net."""
+    from scipy import stats
+
+    net = stats.qmc.Sobol(dim, scramble=True, seed=0).random(count)
+    scores = stats.t.ppf((np.floor(net * count) + 0.5) / count, DF)
+    return scores, stats.t.logpdf(scores, DF).sum(axis=1)
+
+
+def _normalised(logs: Array) -> Array:
+    weights: Array = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    weights /= weights.sum(axis=-1, keepdims=True)
+    return weights
+
+
+def _effective(logs: Array) -> Array:
+    """Kish's effective share of each row's draws."""
+    return np.asarray(1 / (logs.shape[1] * (_normalised(logs) ** 2).sum(axis=1)))
+
+
+class _Sampler:
+    """For boxes with the same constraints. The ``drawn`` variables get proposals."""
+
+    def __init__(
+        self, kernel: _core.VineKernel, lower: Array, upper: Array, drawn: list[int]
+    ) -> None:
+        self._kernel, self._lower, self._upper, self._drawn = kernel, lower, upper, drawn
+        self._mean = np.zeros((len(lower), len(drawn)))
+        self._root = np.tile(np.eye(len(drawn)), (len(lower), 1, 1))
+
+    def _draw(self, rows: Index, count: int) -> tuple[Array, Array, Array]:
+        """The normal scores, the points and their log-weights."""
+        scores, log_proposal = _scores(count, len(self._drawn))
+        z = self._mean[rows, None] + scores @ self._root[rows].transpose(0, 2, 1)
+        uniforms = np.full((len(rows) * count, self._lower.shape[1]), 0.5)
+        uniforms[:, self._drawn] = _core.normal_cdf(z.reshape(len(uniforms), -1))
+        ends = (end[rows].repeat(count, axis=0) for end in (self._lower, self._upper))
+        found = self._kernel.within(next(ends), next(ends), uniforms).reshape(len(rows), count, -1)
+        log_volume = np.log(self._root[rows].diagonal(axis1=1, axis2=2)).sum(axis=1, keepdims=True)
+        log_normal = -(z * z + np.log(2 * np.pi)).sum(axis=2) / 2
+        return z, found[..., :-1], found[..., -1] + log_normal + log_volume - log_proposal
+
+    def _refit(self, rows: Index, z: Array, logs: Array) -> None:
+        for _ in range(30):
+            if not (is_sharp := _effective(logs) < EFFECTIVE_SHARE / 2).any():
+                break
+            logs = np.where(is_sharp[:, None], logs / 2, logs)
+        weights, old = _normalised(logs)[..., None], self._root[rows]
+        self._mean[rows] = (weights * z).sum(axis=1)
+        deviations = z - self._mean[rows, None]
+        covariance = (weights * deviations).transpose(0, 2, 1) @ deviations
+        # The old proposal counts as one draw per variable, which keeps the estimate regular.
+        kept = (z.shape[2] / (z.shape[2] + 1 / (weights**2).sum(axis=1)))[..., None]
+        mixed = (1 - kept) * covariance + kept * old @ old.transpose(0, 2, 1)
+        self._root[rows] = np.linalg.cholesky(mixed + 1e-14 * np.eye(z.shape[2]))
+
+    def estimate(self, summary: Summary, out: Array) -> float:
+        """Fills ``out``, and returns the worst error over its tolerance."""
+        pending, errors = np.arange(len(out)), np.zeros(len(out))
+        counts = np.full(len(out), 64 << min(len(self._drawn) // 2, 3))
+        for turn in range(MAX_ROUNDS + MAX_POINTS.bit_length()):
+            is_done = np.zeros(len(out), bool)
+            for rows, count in self._batches(pending, counts[pending].copy()):
+                z, points, logs = self._draw(rows, count)
+                is_fit = (_effective(logs) >= EFFECTIVE_SHARE) | (turn >= MAX_ROUNDS)
+                self._refit(rows, z, logs)
+                if is_fit.any():
+                    ready = rows[is_fit]
+                    out[ready], errors[ready] = summary(points[is_fit], logs[is_fit])
+                    is_done[ready] = (errors[ready] <= 1) | (count >= MAX_POINTS)
+                    counts[ready] *= np.where(errors[ready] > 2, 4, 2)
+            pending, counts = pending[~is_done[pending]], counts.clip(max=MAX_POINTS)
+        return float(errors.max())
+
+    def _batches(self, rows: Index, counts: Index) -> list[tuple[Index, int]]:
+        batches = []
+        for count in np.unique(counts).tolist():
+            same = rows[counts == count]
+            step = max(boxes.CELLS_PER_CALL // (count * self._lower.shape[1]), 1)
+            batches += [(same[k : k + step], count) for k in range(0, len(same), step)]
+        return batches
+
+
+def _warn_if_off(error: float, what: str) -> None:
+    if error > 3:
+        warnings.warn(
+            f"{what} may be off by {error * TOLERANCE:.0%}; fit the model with the known "
+            "variables in `first` to make it exact",
+            RuntimeWarning,
+            stacklevel=5,
+        )
+
+
+def _mean_weight(_: Array, logs: Array) -> tuple[Array, Array]:
+    quarters = _normalised(logs).reshape(len(logs), 4, -1).sum(axis=2)
+    # Two standard errors of the mean of four parts, which is 1/4.
+    error = 4 * quarters.std(axis=1, ddof=1)
+    return np.logaddexp.reduce(logs, axis=1) - np.log(logs.shape[1]), error / (2 * TOLERANCE)
+
+
+def log_mean_density(kernel: _core.VineKernel, lower: Array, upper: Array) -> Array:
+    """Over boxes with the same constraints, in the kernel's order."""
+    logs, drawn = np.empty(len(lower)), boxes.latent(kernel, boxes.constraints(lower, upper))
+    _warn_if_off(_Sampler(kernel, lower, upper, drawn).estimate(_mean_weight, logs), "a density")
+    return logs
+
+
+def _weighted_cdf(u: Array, weights: Array) -> tuple[Array, Array]:
+    """The sorted values, and the level at the middle of each one's weight."""
+    order = np.argsort(u)
+    return u[order], (weights[order].cumsum() - weights[order] / 2) / weights.sum()
+
+
+def _weighted_quantiles(targets: Sequence[int], levels: Array) -> Summary:
+    # As for a sample quantile, the error in the level shrinks towards the tails.
+    allowed = 2 * TOLERANCE * np.sqrt(levels * (1 - levels))
+
+    def summary(points: Array, logs: Array) -> tuple[Array, Array]:
+        found, errors = np.empty((len(logs), len(targets), len(levels))), np.zeros(len(logs))
+        for row, weights in enumerate(_normalised(logs) + 1e-300):
+            for k, u in enumerate(points[row].T[list(targets)]):
+                found[row, k] = at = np.interp(levels, *_weighted_cdf(u, weights)[::-1])
+                quarters = zip(u.reshape(4, -1), weights.reshape(4, -1), strict=True)
+                reached = [np.interp(at, *_weighted_cdf(*part)) for part in quarters]
+                error = np.sqrt(((reached - levels) ** 2).sum(axis=0) / 12)
+                errors[row] = max(errors[row], (error / allowed).max())
+        return found, errors
+
+    return summary
+
+
+def quantiles(
+    kernel: _core.VineKernel, lower: Array, upper: Array, targets: list[int], levels: Array
+) -> Array:
+    """Shape (rows, targets, levels), for boxes with the same constraints and free ``targets``.
+
+    A target that can be sampled right after the points is exact, through h⁻¹.
+    """
+    kinds, found = (
+        boxes.constraints(lower, upper),
+        np.empty((len(lower), len(targets), len(levels))),
+    )
+    rest = []
+    for index, target in enumerate(targets):
+        ordered = boxes.starting_with(kernel, kinds - 0.5 * (np.arange(len(kinds)) == target))
+        before = ordered.order()[: ordered.order().index(target)]
+        if kinds[before].any() or len(before) < (kinds < 2).sum():
+            rest.append(index)
+            continue
+        for k, level in enumerate(levels):
+            found[:, index, k] = ordered.within(lower, upper, 0 * lower + level)[:, target]
+    if rest:
+        wanted = [targets[index] for index in rest]
+        is_wanted = np.isin(range(len(kinds)), wanted)
+        kernel = boxes.starting_with(kernel, kinds - 0.5 * is_wanted)
+        others = boxes.latent(kernel, kinds - is_wanted)
+        drawn = wanted + [k for k in others if k not in wanted]
+        part = found[:, rest]
+        sampler = _Sampler(kernel, lower, upper, drawn)
+        _warn_if_off(sampler.estimate(_weighted_quantiles(wanted, levels), part), "a quantile")
+        found[:, rest] = part
+    return found
