@@ -1,9 +1,9 @@
 """Conditional quantiles and marginal densities of a vine, by adaptive importance sampling.
 
 Each row has a box, as in `boxes`. The variables that a draw's weight depends on get a proposal
-per row: Student's law, moved and scaled in the normal scores of their uniforms. It is fitted to
-its own weighted draws, with tempering. The draws are Sobol' points, so results are repeatable,
-and with one such variable this is the midpoint rule.
+per row, in the normal scores of their uniforms. The first is the standard normal law. If that does
+not do, Student's law is fitted to the weighted draws, with tempering. The draws are Sobol' points,
+so results are repeatable, and with one such variable this is the midpoint rule.
 """
 
 import warnings
@@ -30,14 +30,31 @@ MAX_POINTS = 1 << 14
 TOLERANCE = 0.01
 
 
+@lru_cache(maxsize=8)
+def _net(dim: int) -> Array:
+    """Unscrambled, the first two coordinates are regular grids in each quarter of the points."""
+    from scipy.stats import qmc
+
+    net = qmc.Sobol(dim, scramble=dim > 2, seed=0).random(MAX_POINTS)
+    if dim > 2:
+        net[:, :2] = _net(2)
+    return net
+
+
 @lru_cache(maxsize=32)
-def _scores(count: int, dim: int) -> tuple[Array, Array]:
-    """Draws of independent Student variables, and their log-density. Each half is a net."""
+def _scores(count: int, dim: int, is_first: bool) -> tuple[Array, Array]:
+    """Draws of independent normal or Student variables, and their log-density."""
     from scipy import stats
 
-    net = stats.qmc.Sobol(dim, scramble=True, seed=0).random(count)
-    scores = stats.t.ppf((np.floor(net * count) + 0.5) / count, DF)
+    levels = (np.floor(_net(dim)[:count] * count) + 0.5) / count
+    if is_first:
+        return (z := _core.normal_quantile(levels)), _log_normal(z)
+    scores = stats.t.ppf(levels, DF)
     return scores, stats.t.logpdf(scores, DF).sum(axis=1)
+
+
+def _log_normal(z: Array) -> Array:
+    return np.asarray(-(z * z + np.log(2 * np.pi)).sum(axis=-1) / 2)
 
 
 def _normalised(logs: Array) -> Array:
@@ -61,17 +78,16 @@ class _Sampler:
         self._mean = np.zeros((len(lower), len(drawn)))
         self._root = np.tile(np.eye(len(drawn)), (len(lower), 1, 1))
 
-    def _draw(self, rows: Index, count: int) -> tuple[Array, Array, Array]:
+    def _draw(self, rows: Index, count: int, is_first: bool) -> tuple[Array, Array, Array]:
         """The normal scores, the points and their log-weights."""
-        scores, log_proposal = _scores(count, len(self._drawn))
+        scores, log_proposal = _scores(count, len(self._drawn), is_first)
         z = self._mean[rows, None] + scores @ self._root[rows].transpose(0, 2, 1)
         uniforms = np.full((len(rows) * count, self._lower.shape[1]), 0.5)
         uniforms[:, self._drawn] = _core.normal_cdf(z.reshape(len(uniforms), -1))
         ends = (end[rows].repeat(count, axis=0) for end in (self._lower, self._upper))
         found = self._kernel.within(next(ends), next(ends), uniforms).reshape(len(rows), count, -1)
         log_volume = np.log(self._root[rows].diagonal(axis1=1, axis2=2)).sum(axis=1, keepdims=True)
-        log_normal = -(z * z + np.log(2 * np.pi)).sum(axis=2) / 2
-        return z, found[..., :-1], found[..., -1] + log_normal + log_volume - log_proposal
+        return z, found[..., :-1], found[..., -1] + _log_normal(z) + log_volume - log_proposal
 
     def _refit(self, rows: Index, z: Array, logs: Array) -> None:
         for _ in range(30):
@@ -94,14 +110,15 @@ class _Sampler:
         for turn in range(MAX_ROUNDS + MAX_POINTS.bit_length()):
             is_done = np.zeros(len(out), bool)
             for rows, count in self._batches(pending, counts[pending].copy()):
-                z, points, logs = self._draw(rows, count)
+                z, points, logs = self._draw(rows, count, turn == 0)
                 is_fit = (_effective(logs) >= EFFECTIVE_SHARE) | (turn >= MAX_ROUNDS)
-                self._refit(rows, z, logs)
                 if is_fit.any():
                     ready = rows[is_fit]
                     out[ready], errors[ready] = summary(points[is_fit], logs[is_fit])
                     is_done[ready] = (errors[ready] <= 1) | (count >= MAX_POINTS)
                     counts[ready] *= np.where(errors[ready] > 2, 4, 2)
+                if (goes_on := ~is_done[rows]).any():
+                    self._refit(rows[goes_on], z[goes_on], logs[goes_on])
             pending, counts = pending[~is_done[pending]], counts.clip(max=MAX_POINTS)
         return float(errors.max())
 
@@ -138,10 +155,22 @@ def log_mean_density(kernel: _core.VineKernel, lower: Array, upper: Array) -> Ar
     return logs
 
 
-def _weighted_cdf(u: Array, weights: Array) -> tuple[Array, Array]:
-    """The sorted values, and the level at the middle of each one's weight."""
-    order = np.argsort(u)
-    return u[order], (weights[order].cumsum() - weights[order] / 2) / weights.sum()
+def _normal_scores(u: Array) -> Array:
+    flat = np.ascontiguousarray(u.clip(1e-300, 1 - 1e-16)).reshape(-1, 1)
+    return _core.normal_quantile(flat).reshape(u.shape)
+
+
+def _weighted_cdf(z: Array, weights: Array) -> tuple[Array, Array]:
+    """Each row's sorted values, and the normal score of the middle of each one's weight."""
+    order = np.argsort(z, axis=1)
+    z, weights = (np.take_along_axis(array, order, axis=1) for array in (z, weights))
+    return z, _normal_scores((weights.cumsum(axis=1) - weights / 2) / weights.sum(axis=1)[:, None])
+
+
+def _interpolated(at: Array, x: Array, y: Array) -> Array:
+    """`np.interp` for each row. Normal scores lie within ±40, so shifted rows stay apart."""
+    shifts = 100.0 * np.arange(len(x))[:, None]
+    return np.interp(at.clip(x[:, :1], x[:, -1:]) + shifts, (x + shifts).ravel(), y.ravel())
 
 
 def _weighted_quantiles(targets: Sequence[int], levels: Array) -> Summary:
@@ -149,15 +178,17 @@ def _weighted_quantiles(targets: Sequence[int], levels: Array) -> Summary:
     allowed = 2 * TOLERANCE * np.sqrt(levels * (1 - levels))
 
     def summary(points: Array, logs: Array) -> tuple[Array, Array]:
-        found, errors = np.empty((len(logs), len(targets), len(levels))), np.zeros(len(logs))
-        for row, weights in enumerate(_normalised(logs) + 1e-300):
-            for k, u in enumerate(points[row].T[list(targets)]):
-                found[row, k] = at = np.interp(levels, *_weighted_cdf(u, weights)[::-1])
-                quarters = zip(u.reshape(4, -1), weights.reshape(4, -1), strict=True)
-                reached = [np.interp(at, *_weighted_cdf(*part)) for part in quarters]
-                error = np.sqrt(((reached - levels) ** 2).sum(axis=0) / 12)
-                errors[row] = max(errors[row], (error / allowed).max())
-        return found, errors
+        rows, weights, found, errors = len(logs), _normalised(logs) + 1e-300, [], []
+        for target in targets:
+            z = _normal_scores(points[..., target])
+            at = _interpolated(_normal_scores(levels), *_weighted_cdf(z, weights)[::-1])
+            quarters = _weighted_cdf(z.reshape(4 * rows, -1), weights.reshape(4 * rows, -1))
+            reached = _core.normal_cdf(_interpolated(at.repeat(4, axis=0), *quarters))
+            # The standard error of the mean of four.
+            error = np.sqrt(((reached.reshape(rows, 4, -1) - levels) ** 2).sum(axis=1) / 12)
+            found.append(_core.normal_cdf(at))
+            errors.append((error / allowed).max(axis=1))
+        return np.stack(found, axis=1), np.max(errors, axis=0)
 
     return summary
 

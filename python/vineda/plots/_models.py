@@ -20,7 +20,10 @@ from vineda.plots._axes import Axes, axes, expect, plain
 # More would not be legible.
 MOST_VARIABLES, MOST_ROWS = 12, 2000
 COLORS = ("0.25", "C0")
-HISTOGRAMS = ({"label": "data", "color": "0.7", "fill": True}, {"label": "model", "color": "C0"})
+HISTOGRAMS: tuple[dict[str, Any], ...] = (
+    {"label": "data", "color": "0.7", "fill": True},
+    {"label": "model", "color": "C0"},
+)
 
 
 def margin(
@@ -158,7 +161,9 @@ def _bins(values: Array, kind: ColumnType) -> Array:
     distinct = np.unique(values[~np.isnan(values)])
     if kind.is_category or len(distinct) <= 12:
         half = np.diff(distinct).min() / 2 if len(distinct) > 1 else max(abs(distinct[0]), 1) / 2
-        return np.r_[distinct[0] - half, (distinct[1:] + distinct[:-1]) / 2, distinct[-1] + half]
+        return np.hstack(
+            [distinct[0] - half, (distinct[1:] + distinct[:-1]) / 2, distinct[-1] + half]
+        )
     low, high = np.quantile(np.r_[data, np.quantile(values[1], [0.01, 0.99])], [0, 1])
     room = (high - low or 1) / 20
     return np.linspace(low - room, high + room, 23)
@@ -168,7 +173,7 @@ def _jittered(values: Array, rng: np.random.Generator) -> Array:
     distinct = np.unique(values[1])
     if len(distinct) < 2 or len(distinct) > values.shape[1] / 4:
         return values
-    return values + np.diff(distinct).min() * rng.uniform(-0.3, 0.3, values.shape)
+    return values + float(np.diff(distinct).min()) * rng.uniform(-0.3, 0.3, values.shape)
 
 
 def _mark(axis: Any, kind: ColumnType) -> None:
