@@ -1,8 +1,9 @@
 """`Vine.select` beside pyvinecopulib's defaults on real tables, its families, and 10⁶ rows.
+Also the margins alone, categories, and quantile regression beside its `VineRegressor`.
 
-Run ``python benches/real_tables.py [section ...]``. A table is turned into ranks and split into
-three folds. A score is the mean log-density of the held-out rows. Times are CPU seconds on one
-thread, with the two libraries taking turns.
+Run ``python benches/real_tables.py [section ...]``. A table is split into three folds, and for a
+vine turned into ranks. A score is the mean log-density of the held-out rows. Times are CPU seconds
+on one thread, with the two libraries taking turns.
 """
 
 import os
@@ -17,7 +18,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyvinecopulib as pv
+from pyvinecopulib.sklearn import VineRegressor
 from sklearn import datasets
 
 import vineda
@@ -41,10 +44,15 @@ def tables() -> dict[str, np.ndarray]:
     }
 
 
+def splits(x: Any, seed: int = 1) -> Iterator[tuple[Any, Any]]:
+    rows = np.random.default_rng(seed).permutation(len(x))
+    for held_out in np.array_split(rows, 3):
+        yield x.take(np.setdiff1d(rows, held_out), axis=0), x.take(held_out, axis=0)
+
+
 def folds(x: np.ndarray, seed: int = 1) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    u = vineda.pseudo_observations(x)
-    for held_out in np.array_split(np.random.default_rng(seed).permutation(len(u)), 3):
-        yield np.asfortranarray(np.delete(u, held_out, axis=0)), u[held_out]
+    for train, held_out in splits(vineda.pseudo_observations(x), seed):
+        yield np.asfortranarray(train), held_out
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -72,11 +80,11 @@ def peer() -> Rows:
 
 def families() -> Rows:
     """What a family adds to the paper's, and to all the others, over two splits."""
-    splits = [[fold for seed in range(2) for fold in folds(x, seed)] for x in tables().values()]
+    parts = [[fold for seed in range(2) for fold in folds(x, seed)] for x in tables().values()]
 
     def scores(names: list[str]) -> np.ndarray:
         select = partial(vineda.Vine.select, families=names)
-        return np.array([np.mean([select(a).logpdf(b).mean() for a, b in s]) for s in splits])
+        return np.array([np.mean([select(a).logpdf(b).mean() for a, b in s]) for s in parts])
 
     paper, every = scores(PAPER), scores(PAPER + ADDED)
     for name in [*ADDED, "bb6"]:
@@ -84,6 +92,66 @@ def families() -> Rows:
         last = every - scores(others) if name in ADDED else scores([*others, name]) - every
         gains = {"to_the_paper's": scores([*PAPER, name]) - paper, "to_all_others": last}
         yield {"family": name} | {k: f"{g.mean():.3f} ({g.max():.3f})" for k, g in gains.items()}
+
+
+def margins() -> Rows:
+    """The score per column, over two splits."""
+    for name, x in tables().items():
+        logs = [vineda.SmoothMargins(a).logpdf(b) for seed in range(2) for a, b in splits(x, seed)]
+        yield {"table": name, "score": f"{np.vstack(logs).mean():.4f}"}
+
+
+def categories() -> Rows:
+    """A column of labels as a category, and as the numbers that stand for them."""
+    rng = np.random.default_rng(0)
+    group = rng.integers(0, 6, 1500)
+    cases = {
+        "Iris": datasets.load_iris(return_X_y=True),
+        "Wine": datasets.load_wine(return_X_y=True),
+        "Six normal groups": (rng.normal(rng.normal(0, 5, (6, 3))[group]), group),
+    }
+    for name, (x, labels) in cases.items():
+        table = pd.DataFrame(x).add_prefix("x").assign(label=labels)
+        scores = {}
+        for dtype in ("int", "category"):
+            fit = partial(vineda.JointModel.fit, discrete=["label"])
+            logs = [fit(a).logpdf(b) for a, b in splits(table.astype({"label": dtype}))]
+            scores[dtype] = f"{np.hstack(logs).mean():.2f}"
+        yield {"table": name, **scores}
+
+
+def regression() -> Rows:
+    """The mean pinball loss of three quantiles of the diabetes table's target."""
+    table, q = datasets.load_diabetes(as_frame=True).frame, np.array([0.1, 0.5, 0.9])
+    known = list(table.columns.drop("target"))
+
+    def ours(train: Any, columns: list[str] = known, **options: Any) -> Callable[[Any], Any]:
+        model = vineda.JointModel.fit(train[[*columns, "target"]], **options)
+        return lambda rows: model.quantile("target", q, given=rows)
+
+    def theirs(train: Any, columns: list[str] = known) -> Callable[[Any], Any]:
+        model = VineRegressor(mean=False, quantiles=q).fit(train[columns], train.target)
+        return lambda rows: model.predict(rows[columns])
+
+    smooth = [name for name in known if name != "s4"]
+    fits = {
+        "default": ours,
+        "first": partial(ours, first=known),
+        "VineRegressor": theirs,
+        "first, without s4": partial(ours, columns=smooth, first=smooth),
+        "VineRegressor, without s4": partial(theirs, columns=smooth),
+    }
+    ours(table)(table[:9])  # Imports are not timed.
+    totals = {name: np.zeros(3) for name in fits}
+    for train, held_out in splits(table):
+        for name, fit in fits.items():
+            predict, fitting = timed(partial(fit, train))
+            found, predicting = timed(partial(predict, held_out))
+            errors = held_out.target.to_numpy()[:, None] - found
+            totals[name] += [np.maximum(q * errors, (q - 1) * errors).mean(), fitting, predicting]
+    for name, (loss, *seconds) in totals.items():
+        fit_ms, predict_ms = (round(1e3 * total / 3) for total in seconds)
+        yield {"fit": name, "loss": f"{loss / 3:.2f}", "fit_ms": fit_ms, "predict_ms": predict_ms}
 
 
 def scale() -> Rows:
@@ -105,7 +173,7 @@ def scale() -> Rows:
 
 def main() -> None:
     vineda.set_num_threads(1)
-    sections = {f.__name__: f for f in (scale, peer, families)}
+    sections = {f.__name__: f for f in (scale, peer, families, margins, categories, regression)}
     for name in sys.argv[1:] or sections:
         print(f"\n{name}\n\n{Table(sections[name]()).to_markdown()}", end="", flush=True)
 

@@ -42,3 +42,4 @@ def test_grids_convert_both_ways(arch):
     converted = Vine.from_pyvinecopulib(theirs)
     assert converted.logpdf(arch) == pytest.approx(np.log(theirs.pdf(arch)), abs=1e-9)
     assert converted.n_parameters == round(theirs.npars)
+    assert Vine.from_pyvinecopulib(ours.to_pyvinecopulib()).n_parameters == ours.n_parameters > 5

@@ -95,7 +95,7 @@ def test_a_file_opens_whichever_way_a_tool_writes_whole_numbers(models, tmp_path
         (lambda text: "[1]", "not a vineda-model"),
         (lambda text: text.replace("0.5", "0.6"), "edited"),
         (lambda text: text.replace("0.5", "NaN"), "edited"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "newer"),
+        (lambda text: text.replace('"version": 2', '"version": 4'), "newer"),
     ],
 )
 def test_damage_is_named(tmp_path, damage, cause):
@@ -167,7 +167,8 @@ def damaged(value, data):
 @settings(max_examples=2 * settings.default.max_examples)
 @given(data=st.data())
 def test_content_with_a_valid_checksum_loads_or_is_refused(sample, tmp_path, data):
-    content, key = MODEL_FILE.read(sample)[1], data.draw(st.sampled_from(["margins", "copula"]))
+    content = MODEL_FILE.read(sample)[1]
+    key = data.draw(st.sampled_from(sorted(content.keys() - {"kind"})))
     MODEL_FILE.write(tmp_path / "model.json", content | {key: damaged(content[key], data)})
     model = None
     with contextlib.suppress(ValueError):

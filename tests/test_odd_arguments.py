@@ -122,6 +122,8 @@ CALLS = {
     **{f"vine {n}": (getattr(VINE, n), dict(u=U)) for n in ("logpdf", "rosenblatt", "aic", "bic")},
     "inverse": (VINE.inverse_rosenblatt, dict(w=U)),
     "normal logpdf": (NORMAL.logpdf, dict(u=U)),
+    "quantile": (JOINT.quantile, dict(variable=0, q=0.5, given=U[:2])),
+    "impute": (JOINT.impute, dict(x=[0.5, np.nan, 0.5])),
     "joint logpdf": (JOINT.logpdf, dict(x=U)),
     **{
         f"sample {type(model).__name__}": (model.sample, dict(n=3, seed=0, given={0: 0.5}))

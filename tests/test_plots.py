@@ -1,3 +1,6 @@
+import itertools
+import types
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -132,3 +135,36 @@ def test_boxes_take_a_variables_name():
     ax = plots.boxes(states, "rate")
     assert ax.get_ylabel() == "rate in the selection"
     assert ax.dataLim.ymin == min(state.selected[:, 1].min() for state in states)
+
+
+@pytest.mark.parametrize(("tree", "is_given"), [(1, False), (2, True), (4, False)])
+def test_a_trees_labels_do_not_cover_each_other(rng, ax, tree, is_given):
+    names = [f"a rather long name {k}" for k in range(12)]
+    vine = vineda.Vine(random_vine(rng, 12).trees, names=names)
+    drawn = plots.vine_tree(vine, tree, ax=ax if is_given else None)
+    drawn.figure.draw_without_rendering()
+    frames = [text.get_bbox_patch().get_window_extent() for text in drawn.texts]
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(frames, 2))
+    assert all(drawn.figure.bbox.contains(*corner) for f in frames for corner in f.corners())
+    plt.close(drawn.figure)
+
+
+def test_tables_with_gaps_and_labels_are_drawn(rng, ax):
+    x = rng.normal(size=(80, 2)).cumsum(axis=1)
+    x[::8, 0] = np.nan
+    table = {"a": x[:, 0], "b": x[:, 1], "side": np.where(x[:, 1] > 0, "up", "down")}
+    model = vineda.JointModel.fit(table, missing="pairwise")
+    bars = plots.margin(model, table, "a", ax=ax).patches
+    assert sum(bar.get_width() * bar.get_height() for bar in bars) == pytest.approx(1)
+    grid = plots.pairs(model, table)
+    data, drawn = (cell.collections[0].get_offsets() for cell in (grid[1, 0], grid[0, 1]))
+    assert np.sort(data[:, 0].compressed()) == pytest.approx(np.sort(x[:, 0])[:70])
+    assert not np.isin(drawn, x).any()
+    assert np.corrcoef(drawn.T)[0, 1] > 0.4
+    assert [text.get_text() for text in grid[2, 0].get_yticklabels()] == ["down", "up"]
+    plt.close(grid[0, 0].figure)
+    with pytest.raises(ValueError, match="variables must list 1 to 12"):
+        plots.pairs(model, table, [])
+    bare = vineda.JointModel(types.SimpleNamespace(ppf=np.asarray), model.copula)
+    with pytest.raises(TypeError, match="need a logpdf method"):
+        plots.margin(bare, np.ones((2, 3)))

@@ -194,7 +194,7 @@ def test_gaps_are_named_or_accepted(table):
         JointModel.fit(table)
     model = JointModel.fit(table, missing="pairwise", discrete=["c"])
     assert set(model.sample(99, seed=0)[:, 2]) == {0, 1}
-    with pytest.raises(TypeError, match=r"x\['text'\] must hold real numbers"):
+    with pytest.raises(ValueError, match=r"x\['text'\] looks like ids or free text.*drop"):
         JointModel.fit(type(table)({"a": [1, 2], "text": ["yes", "no"]}))
     with pytest.raises(ValueError, match="column 1 of x has only gaps"):
         JointModel.fit([[1, np.nan], [2, np.nan]], missing="pairwise")
@@ -236,3 +236,27 @@ def test_options_of_the_papers_fit_still_choose_it(rng):
     x = scores(rng, 100, 3)
     assert JointModel.fit(x, alpha=0.5).copula == Vine.fit(pseudo_observations(x), "r", alpha=0.5)
     assert JointModel.fit(x).margins.bandwidth == pytest.approx(0.6, abs=0.4)
+
+
+@pytest.mark.parametrize("name", ["normal", "heavy tails", "skewed", "sharp edges"])
+def test_the_density_is_continuous_where_the_data_end(name, rng):
+    x = LAWS[name][0].rvs((150, 1), random_state=rng)
+    for data in (x, -x, np.vstack([x, x.max() + 10 * x.std()])):
+        margins, step = SmoothMargins(data), 1e-9 * x.std()
+        for end in (data.min(), data.max()):
+            below, above = margins.logpdf([[end - step], [end + step]])[:, 0]
+            assert below == pytest.approx(above, abs=1e-4)
+
+
+def test_information_criteria_count_discrete_values_by_their_cells(rng):
+    x = (scores(rng, 500) > [0.8, 0]).astype(float)
+    u = pseudo_observations(x)
+    vine = Vine.select(u, families=["normal"], discrete=[0, 1])
+    # One parameter fits a 2 × 2 table exactly, so the likelihood ratio is the G-test's.
+    cells = stats.contingency.crosstab(*x.T).count
+    g = stats.chi2_contingency(cells, correction=False, lambda_="log-likelihood").statistic
+    assert [vine.aic(u), vine.bic(u)] == pytest.approx([2 - g, np.log(500) - g], abs=0.01)
+    assert vine.refit(u).aic(u) == pytest.approx(2 - g, abs=0.01)
+    theirs = vine.to_pyvinecopulib()
+    assert theirs.var_types == ["d", "d"]
+    assert Vine.from_pyvinecopulib(theirs).aic(u) == pytest.approx(2 - g, abs=0.01)

@@ -50,10 +50,8 @@ def test_conversion_of_products_and_of_what_the_other_lacks():
         assert Vine.from_pyvinecopulib(vine.to_pyvinecopulib()).logpdf([0.2] * vine.dim) == 0
     with pytest.raises(ValueError, match="pyvinecopulib refuses"):
         Vine([[(0, 1, PairCopula("student", 0.5, 1.2))]]).to_pyvinecopulib()
-    with pytest.raises(ValueError, match="discrete"):
-        Vine.from_pyvinecopulib(
-            pv.Vinecop.from_structure(pv.DVineStructure([1, 2]), var_types=["c", "d"])
-        )
+    mixed = pv.Vinecop.from_structure(pv.DVineStructure([1, 2]), var_types=["c", "d"])
+    assert Vine.from_pyvinecopulib(mixed).discrete == (1,)
 
 
 @given(shapes)

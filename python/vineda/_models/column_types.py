@@ -17,7 +17,7 @@ Cells: TypeAlias = NDArray[Any]
 
 KINDS = ("real", "integer", "decimal", "flag", "nominal", "ordinal", "date", "duration")
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-UNITS = ("M", *PER_SECOND)
+UNITS = ("M", "D", *PER_SECOND)
 NUMBER = numbers.Real | np.bool_ | decimal.Decimal
 
 
@@ -48,7 +48,9 @@ def as_times(name: str, cells: Cells, kind: str) -> tuple[Cells, set[bool]]:
                 value = datetime.datetime.fromisoformat(value)
             except ValueError:
                 raise ValueError(f"{name} has {value!r}; write a date as '2020-12-31'") from None
-        zones.add(is_aware := getattr(value, "tzinfo", None) is not None)
+        is_aware = getattr(value, "tzinfo", None) is not None
+        if not isinstance(value, np.datetime64):
+            zones.add(is_aware)
         times.append(value.astimezone(datetime.UTC).replace(tzinfo=None) if is_aware else value)
     return np.array(times, f"{code}8[us]").reshape(cells.shape), zones
 
@@ -101,9 +103,8 @@ class ColumnType:
     @property
     def is_coded(self) -> bool:
         """Whether its numbers mean something else."""
-        return self.kind in ("date", "duration") or not all(
-            isinstance(label, NUMBER) for label in self.labels
-        )
+        is_own = (isinstance(label, NUMBER) and abs(float(label)) < 2**53 for label in self.labels)
+        return self.kind in ("date", "duration") or not all(is_own)
 
     @property
     def levels(self) -> Array:
@@ -167,9 +168,9 @@ class ColumnType:
         if self.unit == "M":
             ticks = np.floor(seconds).astype(np.int64).astype("M8[s]").astype("M8[M]").astype(float)
         else:
-            ticks = seconds * PER_SECOND[self.unit]
+            ticks = seconds * PER_SECOND.get(self.unit, 1 / 86_400)
         below = self.origin + self.step * np.floor((ticks - self.origin) / self.step).astype(int)
         early, late = (t.astype(f"{code}[{self.unit}]") for t in (below, below + self.step))
         before, after = _seconds(early), _seconds(late)
         is_late = (after - seconds < seconds - before) & (after <= self.high) | (before < self.low)
-        return np.asarray(np.where(is_late, late, early))
+        return np.asarray(np.where(is_late, late, early), "M8[D]" if self.unit == "M" else None)

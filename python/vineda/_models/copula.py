@@ -142,17 +142,21 @@ class Copula(Stored):
             return _core.PairKernel(fields).evaluate("cdf", u[:, i].copy(), u[:, j].copy())
         return u[:, 0] * u[:, 1]
 
-    def _log_mean_density(self, lower: Array, upper: Array) -> Array:
-        """Over each row's box. Rows with the same intervals and gaps share a sampling order."""
+    def _log_marginal_density(self, lower: Array, upper: Array) -> Array:
+        """`_log_mean_density` for rows with gaps, in which the density can be far from even."""
         logs = np.empty(len(lower))
         for rows in boxes.alike(lower, upper):
-            kinds = boxes.constraints(lower[rows], upper[rows])
-            is_wide, kernel = kinds > 0, boxes.starting_with(self._as_kernel(), kinds)
-            if not boxes.latent(kernel, kinds):
+            logs[rows] = importance.log_mean_density(self._as_kernel(), lower[rows], upper[rows])
+        return logs
+
+    def _log_mean_density(self, lower: Array, upper: Array) -> Array:
+        """Over each row's box. Rows with the same discrete variables share a sampling order."""
+        logs = np.empty(len(lower))
+        for rows in boxes.alike(lower, upper):
+            is_wide = lower[rows[0]] < upper[rows[0]]
+            kernel = boxes.starting_with(self._as_kernel(), 1.0 * is_wide)
+            if not is_wide[kernel.order()[:-1]].any():
                 logs[rows] = kernel.within(lower[rows], upper[rows], 0 * lower[rows] + 0.5)[:, -1]
-                continue
-            if (kinds == 2).any():
-                logs[rows] = importance.log_mean_density(kernel, lower[rows], upper[rows])
                 continue
             ends, back = np.unique(
                 np.hstack([lower[rows], upper[rows]]), axis=0, return_inverse=True

@@ -38,21 +38,24 @@ def cells_of(values: Any) -> Cells:
     if library == "pandas" and not isinstance(values.dtype, np.dtype):
         if hasattr(values.dtype, "tz"):
             return np.asarray(values.array.tz_convert(None))
+        if values.dtype.kind in "fiu":
+            return np.asarray(values.to_numpy(float, na_value=np.nan))
         values = values.astype(object)
-    if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload,no-any-return]
+    if np.ma.is_masked(values):
+        return np.array(values.tolist(), dtype=object)
     cells = np.asarray(values)
     # NumPy would turn the numbers and gaps among text into text.
     return np.asarray(values, dtype=object) if cells.dtype.kind in "US" else cells
 
 
 def has_zone(name: str, values: Any) -> set[bool]:
-    """For the dates in a column or a single value."""
+    """For the dates in a column or a single value. NumPy's are UTC, and pass for either."""
     dtype = getattr(values, "dtype", None)
     if getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None):
         return {True}
     cells = cells_of(values)
-    return {False} if cells.dtype.kind == "M" else as_times(name, cells, "date")[1]
+    is_naive = cells.dtype.kind == "M" and library_of(values)
+    return {False} if is_naive else as_times(name, cells, "date")[1]
 
 
 def dtype_of(column: Any) -> list[str]:
@@ -93,12 +96,19 @@ def _refuse_ids(name: str, present: list[Any]) -> None:
         )
 
 
-def _integers(cells: Cells, width: str) -> ColumnType:
+def integer_limits(dtype: list[str]) -> tuple[float, float] | None:
+    """The least and the greatest float that an integer dtype holds."""
+    width = dtype[0].lower().removesuffix("[pyarrow]")
+    if width.removeprefix("u") not in ("int8", "int16", "int32", "int64"):
+        return None
+    return float(np.iinfo(width).min), float(np.floor(np.nextafter(np.iinfo(width).max + 1.0, 0)))
+
+
+def _integers(cells: Cells, limits: tuple[float, float]) -> ColumnType:
     """Counts stay at or above 0, and zeros and ones stay so."""
-    x, limits = ColumnType().numbers("", cells), np.iinfo(width)
-    low = float(limits.min) if (x < 0).any() else 0.0
-    high = float(np.nextafter(limits.max + 1.0, 0)) - 1e-3
-    return ColumnType("integer", low=low, high=high if ((x < 0) | (x > 1)).any() else 1.0)
+    x = ColumnType().numbers("", cells)
+    low, high = limits[0] if (x < 0).any() else 0.0, limits[1] if ((x < 0) | (x > 1)).any() else 1.0
+    return ColumnType("integer", low=low, high=high)
 
 
 def _of_objects(name: str, present: list[Any], dtype: list[str]) -> ColumnType:
@@ -122,7 +132,7 @@ def _of_objects(name: str, present: list[Any], dtype: list[str]) -> ColumnType:
             return ColumnType.of_times(as_times(name, np.array(present, object), kind)[0])
     if all_are(NUMBER):
         is_whole = all_are(numbers.Integral)
-        return _integers(np.array(present, float), "int64") if is_whole else ColumnType()
+        return _integers(np.array(present, float), (-9e18, 9e18)) if is_whole else ColumnType()
     kinds = ", ".join(sorted({type(value).__name__ for value in present}))
     raise TypeError(
         f"{name} must hold real numbers, text, flags or dates, and only one of them; got {kinds}. "
@@ -140,8 +150,8 @@ def _type_of(name: str, column: Any) -> ColumnType:
     width = dtype[0].lower().removesuffix("[pyarrow]")
     if cells.dtype.kind in "mM":
         return ColumnType.of_times(cells)
-    if width.removeprefix("u") in ("int8", "int16", "int32", "int64"):
-        return _integers(cells, width)
+    if limits := integer_limits(dtype):
+        return _integers(cells, limits)
     if width in ("float16", "float32"):
         return ColumnType(low=float(np.finfo(width).min), high=float(np.finfo(width).max))
     if cells.dtype.kind not in "bO" or width == "float64":

@@ -23,8 +23,9 @@ KNOTS = np.r_[0, [math.erfc(-z / math.sqrt(2)) / 2 for z in SCORES[1:-1]], 1]
 CELLS = np.r_[0, (KNOTS[1:] + KNOTS[:-1]) / 2, 1]
 # Over a group's standard deviation. Leave-one-out likelihood chooses.
 BANDWIDTHS = (0.01, 0.15, 0.3, 0.5, 0.8)
-# The rows that each group has spread evenly, so that no value is impossible.
-SPREAD_ROWS = 0.1
+# The rows that each group has spread evenly, so that no value is impossible. On iris, wine and
+# Grunfeld's firms, 0.1 gave the same held-out likelihood and more stray samples.
+SPREAD_ROWS = 0.02
 # With more groups than knots, a grid cannot tell them apart.
 MAX_GROUPS = len(KNOTS)
 # The two vines are compared on this many rows, with this many points in each row's box.
@@ -67,11 +68,19 @@ def _overlaps(lower: Array, upper: Array) -> Array:
     return np.diff(below, axis=1)
 
 
+def _widened(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Each point reaches halfway to its neighbours, so that rounded values leave no cell empty."""
+    ends = np.unique([lower, upper])
+    middles = np.hstack([0, (ends[1:] + ends[:-1]) / 2, 1])
+    index, is_point = ends.searchsorted(lower), lower == upper
+    return np.where(is_point, middles[index], lower), np.where(is_point, middles[index + 1], upper)
+
+
 def _group_grid(ranks: Ranks, root: int, other: int) -> tuple[Fields, float]:
     """The copula of a category and another variable, and its leave-one-out log-likelihood."""
     rows = ~np.isnan(ranks.lower[:, [root, other]]).any(axis=1)
     weights, widths = ranks.weights[rows], np.diff(CELLS)
-    cells = _overlaps(ranks.lower[rows, other], ranks.upper[rows, other])
+    cells = _overlaps(*_widened(ranks.lower[rows, other], ranks.upper[rows, other]))
     starts, first, group = np.unique(ranks.lower[rows, root], True, True)
     if len(starts) < 2:
         return ("product", [0.0], 0), 0.0
@@ -123,11 +132,11 @@ def select_with_groups(
     ranks: Ranks,
     rng: np.random.Generator,
     first: list[int],
-    nominal: list[int],
+    categories: list[int],
 ) -> _core.VineKernel:
-    """The better of the usual selection and a vine with one of ``nominal`` at its root."""
+    """The better of the usual selection and a vine with one of ``categories`` at its root."""
     usual, dim = settings.fit(ranks, rng, first), ranks.lower.shape[1]
-    roots = [k for k in nominal if k in (first or nominal)]
+    roots = [k for k in categories if k in (first or categories)]
     if not (roots and settings.allows_grid_star and dim > 1):
         return usual
     pilot, penalty = ranks.thinned(rng), settings.penalty(ranks)
@@ -150,7 +159,7 @@ def select_with_groups(
         rng,
         [others.index(k) for k in first if k != root],
         # A category that is independent of the root still has one interval per label.
-        [others.index(k) for k in nominal if k != root and k not in edges],
+        [others.index(k) for k in categories if k != root and k not in edges],
     )
     trees = [[(others[i], others[j], fields) for i, j, fields in tree] for tree in rest.trees()]
     rooted = _core.VineKernel([star, *trees], [root, *(others[k] for k in rest.order())])

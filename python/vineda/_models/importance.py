@@ -6,6 +6,7 @@ not do, Student's law is fitted to the weighted draws, with tempering. The draws
 so results are repeatable, and with one such variable this is the midpoint rule.
 """
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -42,15 +43,16 @@ def _net(dim: int) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _scores(count: int, dim: int, is_first: bool) -> tuple[Array, Array]:
-    """Draws of independent normal or Student variables, and their log-density."""
-    from scipy import stats
+def _scores(count: int, dim: int, heavy: int) -> tuple[Array, Array]:
+    """Draws of independent variables, the first ``heavy`` Student's and the others normal, and
+    their log-density."""
+    from scipy import special
 
     levels = (np.floor(_net(dim)[:count] * count) + 0.5) / count
-    if is_first:
-        return (z := _core.normal_quantile(levels)), _log_normal(z)
-    scores = stats.t.ppf(levels, DF)
-    return scores, stats.t.logpdf(scores, DF).sum(axis=1)
+    t, z = special.stdtrit(DF, levels[:, :heavy]), _core.normal_quantile(levels)[:, heavy:]
+    peak = math.lgamma((DF + 1) / 2) - math.lgamma(DF / 2) - math.log(DF * math.pi) / 2
+    logs = (peak - (DF + 1) / 2 * np.log1p(t * t / DF)).sum(axis=1)
+    return np.hstack([t, z]), logs + _log_normal(z)
 
 
 def _log_normal(z: Array) -> Array:
@@ -69,25 +71,31 @@ def _effective(logs: Array) -> Array:
 
 
 class _Sampler:
-    """For boxes with the same constraints. The ``drawn`` variables get proposals."""
+    """For boxes with the same constraints. The ``free`` variables are drawn too, but have no
+    bearing on the weights, so they need no proposal."""
 
     def __init__(
-        self, kernel: _core.VineKernel, lower: Array, upper: Array, drawn: list[int]
+        self, kernel: _core.VineKernel, lower: Array, upper: Array, free: Sequence[int] = ()
     ) -> None:
-        self._kernel, self._lower, self._upper, self._drawn = kernel, lower, upper, drawn
-        self._mean = np.zeros((len(lower), len(drawn)))
-        self._root = np.tile(np.eye(len(drawn)), (len(lower), 1, 1))
+        latent = boxes.latent(kernel, boxes.constraints(lower, upper))
+        self._kernel, self._lower, self._upper = kernel, lower, upper
+        self._drawn = latent + [k for k in free if k not in latent]
+        self._mean = np.zeros((len(lower), len(latent)))
+        self._root = np.tile(np.eye(len(latent)), (len(lower), 1, 1))
 
     def _draw(self, rows: Index, count: int, is_first: bool) -> tuple[Array, Array, Array]:
         """The normal scores, the points and their log-weights."""
-        scores, log_proposal = _scores(count, len(self._drawn), is_first)
-        z = self._mean[rows, None] + scores @ self._root[rows].transpose(0, 2, 1)
+        size = self._mean.shape[1]
+        scores, log_proposal = _scores(count, len(self._drawn), 0 if is_first else size)
+        z = np.tile(scores, (len(rows), 1, 1))
+        z[..., :size] = self._mean[rows, None] + scores[:, :size] @ self._root[rows].swapaxes(1, 2)
         uniforms = np.full((len(rows) * count, self._lower.shape[1]), 0.5)
         uniforms[:, self._drawn] = _core.normal_cdf(z.reshape(len(uniforms), -1))
         ends = (end[rows].repeat(count, axis=0) for end in (self._lower, self._upper))
         found = self._kernel.within(next(ends), next(ends), uniforms).reshape(len(rows), count, -1)
         log_volume = np.log(self._root[rows].diagonal(axis1=1, axis2=2)).sum(axis=1, keepdims=True)
-        return z, found[..., :-1], found[..., -1] + _log_normal(z) + log_volume - log_proposal
+        logs = found[..., -1] + _log_normal(z) + log_volume - log_proposal
+        return z[..., :size], found[..., :-1], logs
 
     def _refit(self, rows: Index, z: Array, logs: Array) -> None:
         for _ in range(30):
@@ -149,9 +157,12 @@ def _mean_weight(_: Array, logs: Array) -> tuple[Array, Array]:
 
 
 def log_mean_density(kernel: _core.VineKernel, lower: Array, upper: Array) -> Array:
-    """Over boxes with the same constraints, in the kernel's order."""
-    logs, drawn = np.empty(len(lower)), boxes.latent(kernel, boxes.constraints(lower, upper))
-    _warn_if_off(_Sampler(kernel, lower, upper, drawn).estimate(_mean_weight, logs), "a density")
+    """Over boxes with the same constraints."""
+    kernel = boxes.starting_with(kernel, kinds := boxes.constraints(lower, upper))
+    if not boxes.latent(kernel, kinds):
+        return kernel.within(lower, upper, 0 * lower + 0.5)[:, -1]
+    logs = np.empty(len(lower))
+    _warn_if_off(_Sampler(kernel, lower, upper).estimate(_mean_weight, logs), "a density")
     return logs
 
 
@@ -170,7 +181,8 @@ def _weighted_cdf(z: Array, weights: Array) -> tuple[Array, Array]:
 def _interpolated(at: Array, x: Array, y: Array) -> Array:
     """`np.interp` for each row. Normal scores lie within ±40, so shifted rows stay apart."""
     shifts = 100.0 * np.arange(len(x))[:, None]
-    return np.interp(at.clip(x[:, :1], x[:, -1:]) + shifts, (x + shifts).ravel(), y.ravel())
+    inside: Array = at.clip(x[:, :1], x[:, -1:]) + shifts
+    return np.asarray(np.interp(inside, (x + shifts).ravel(), y.ravel()))
 
 
 def _weighted_quantiles(targets: Sequence[int], levels: Array) -> Summary:
@@ -217,10 +229,11 @@ def quantiles(
         wanted = [targets[index] for index in rest]
         is_wanted = np.isin(range(len(kinds)), wanted)
         kernel = boxes.starting_with(kernel, kinds - 0.5 * is_wanted)
-        others = boxes.latent(kernel, kinds - is_wanted)
-        drawn = wanted + [k for k in others if k not in wanted]
+        # A free variable before a target has a bearing on it.
+        before = kernel.order()[: max(map(kernel.order().index, wanted))]
+        free = wanted + [k for k in before if kinds[k] > 0 and k not in wanted]
         part = found[:, rest]
-        sampler = _Sampler(kernel, lower, upper, drawn)
+        sampler = _Sampler(kernel, lower, upper, free)
         _warn_if_off(sampler.estimate(_weighted_quantiles(wanted, levels), part), "a quantile")
         found[:, rest] = part
     return found

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vineda._models import boxes, queries, variables
+from vineda._models.column_types import ColumnType
 from vineda._models.copula import Estimate
 from vineda._models.joint_fit import (
     check_size,
@@ -226,7 +227,7 @@ class JointModel(Stored):
         if kind.kind == "nominal":
             raise ValueError(
                 f"variable {variable!r} is a category without an order, so it has no quantiles; "
-                "use impute for its most probable label, or fit an ordered category"
+                "use impute for its most probable label, or give it an order"
             )
         known = {} if given is None else given
         rows = variables.some_columns(
@@ -269,11 +270,12 @@ class JointModel(Stored):
         table = np.atleast_2d(rows)
         logs: Array = queries.margin_logs(self._margins, table).sum(axis=-1)
         lower, upper = queries.box(self._margins, table)
-        is_wide = (lower < upper).any(axis=1)
-        if is_wide.any():
-            logs[is_wide] += self.copula._log_mean_density(lower[is_wide], upper[is_wide])
-            upper = upper[~is_wide]
-        logs[~is_wide] += self.copula.logpdf(upper)
+        has_gaps = np.isnan(table).any(axis=1)
+        is_wide = (lower < upper).any(axis=1) & ~has_gaps
+        logs[has_gaps] += self.copula._log_marginal_density(lower[has_gaps], upper[has_gaps])
+        logs[is_wide] += self.copula._log_mean_density(lower[is_wide], upper[is_wide])
+        is_point = ~(has_gaps | is_wide)
+        logs[is_point] += self.copula.logpdf(upper if is_point.all() else upper[is_point])
         return logs.reshape(rows.shape[:-1])[()]
 
     @overload
@@ -366,10 +368,15 @@ class JointModel(Stored):
         if not isinstance(self._margins, TruncatedMargins | SmoothMargins):
             return f"{self._margins!r}\n\n{self.copula}"
         columns = self._margins._summary()
-        rows = [
-            [label, *self._table.types[k].texts(np.array([v[k] for v in columns.values()]))]
-            for k, label in enumerate(variables.labels(self.names, self.dim))
-        ]
+        rows, values = [], np.column_stack(list(columns.values()))
+        for k, label in enumerate(variables.labels(self.names, self.dim)):
+            kind = self._table.types[k] if "median" in columns else ColumnType()
+            cells = (
+                ["", f"{len(kind.labels)} labels", ""]
+                if kind.kind == "nominal"
+                else kind.texts(values[k])
+            )
+            rows.append([label, *cells])
         return (
             f"{self._margins!r}\n{layout.table([['variable', *columns], *rows])}\n\n{self.copula}"
         )

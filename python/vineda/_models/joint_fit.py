@@ -103,7 +103,7 @@ def read_table(
         for k, kind in categories.items()
     }
     listed = sorted({*table.discrete, *categories})
-    return replace(table, discrete=listed, levels=levels, nominal=nominal), schema
+    return replace(table, discrete=listed, levels=levels), schema
 
 
 def fit_data_margins(
@@ -160,7 +160,7 @@ def fit_data_copula(
     ranks = _ranks(table, margins)
     if isinstance(settings, SelectSettings):
         early = positions("first", first, x.shape[1], names)
-        roots = [k for k in table.nominal if 2 < len(table.levels[k]) <= MAX_GROUPS]
+        roots = [k for k, levels in table.levels.items() if 2 < len(levels) <= MAX_GROUPS]
         kernel = select_with_groups(settings, ranks, rng, early, roots)
         return Vine._of(kernel, names, table.discrete)
     if table.is_plain and not ranks.has_intervals:

@@ -19,7 +19,7 @@ from vineda._support.checks import Array
 def _numbers(kind: ColumnType, name: str, values: Any) -> Array:
     x = kind.numbers(name, frames.cells_of(values))
     is_date = kind.kind == "date" and np.isfinite(x).any()
-    if is_date and frames.has_zone(name, values) != {kind.has_zone}:
+    if is_date and frames.has_zone(name, values) - {kind.has_zone}:
         need = "a time zone" if kind.has_zone else "no time zone"
         raise ValueError(f"{name} must have {need}, like the column that was fitted")
     return x
@@ -97,6 +97,13 @@ class Schema:
 
     def frame(self, x: Array, given: Collection[int]) -> Any:
         """The columns that were ``given`` stay off the grid of their dates."""
+        for k in given:
+            if limits := frames.integer_limits(self.dtypes[k]):
+                for value in x[x[:, k] != x[:, k].round().clip(*limits), k][:1]:
+                    raise ValueError(
+                        f"given[{self.keys[k]!r}] is {value}, which the column's dtype, "
+                        f"{self.dtypes[k][0]}, cannot hold; change it, or leave out as_frame"
+                    )
         library = self.library or "pandas"
         columns = {
             key: frames.column_of(
@@ -132,6 +139,8 @@ class Schema:
         if library == "polars":
             return data.with_columns(**columns)
         copy = data.copy() if hasattr(data, "copy") else dict(data)
+        if hasattr(copy, "astype") and not library and self.meaning:
+            copy = copy.astype(object)
         for key, column in columns.items():
             copy[key] = column
         return copy

@@ -19,6 +19,8 @@ from vineda.plots._axes import Axes, axes, expect, plain
 
 # More would not be legible.
 MOST_VARIABLES, MOST_ROWS = 12, 2000
+# The model's histogram has enough rows to show little noise.
+HISTOGRAM_ROWS = 20_000
 COLORS = ("0.25", "C0")
 HISTOGRAMS: tuple[dict[str, Any], ...] = (
     {"label": "data", "color": "0.7", "fill": True},
@@ -118,7 +120,8 @@ def pairs(
         raise ValueError(f"variables must list 1 to {MOST_VARIABLES} to draw; got {len(shown)}")
     rng, size = checks.generator(seed), max(1.7 * len(shown), 4)
     data = rng.permutation(_rows(model, x))[:MOST_ROWS]
-    both, types = np.array([data, model.sample(len(data), rng)]), model._table.types
+    drawn, types = model.sample(HISTOGRAM_ROWS, rng), model._table.types
+    both = np.array([data, drawn[: len(data)]])
     figure, grid = require("matplotlib.pyplot", "plot").subplots(
         len(shown), len(shown), figsize=(size, size + 0.3), squeeze=False, layout="constrained"
     )
@@ -126,9 +129,11 @@ def pairs(
     spots = [_jittered(both[..., k], rng) for k in shown]
     for (i, j), ax in np.ndenumerate(grid):
         if i == j:
-            for values, style in zip(both[..., shown[i]], HISTOGRAMS, strict=True):
+            for values, style in zip(
+                (data[:, shown[i]], drawn[:, shown[i]]), HISTOGRAMS, strict=True
+            ):
                 counts = np.histogram(values[~np.isnan(values)], bins[i])[0]
-                ax.stairs(counts / max(counts.sum(), 1), bins[i], **style)
+                ax.stairs(counts / max(np.isfinite(values).sum(), 1), bins[i], **style)
             ax.set_yticks([])
         else:
             side, area = int(i < j), min(12, 2000 / len(data))
@@ -158,7 +163,7 @@ def _title(model: JointModel, index: int) -> str:
 def _bins(values: Array, kind: ColumnType) -> Array:
     """A bin per value if there are few. A sample far beyond the data is left out of view."""
     data = values[0][~np.isnan(values[0])]
-    distinct = np.unique(values[~np.isnan(values)])
+    distinct = np.unique(kind.levels if kind.is_category else values[~np.isnan(values)])
     if kind.is_category or len(distinct) <= 12:
         half = np.diff(distinct).min() / 2 if len(distinct) > 1 else max(abs(distinct[0]), 1) / 2
         return np.hstack(

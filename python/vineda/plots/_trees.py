@@ -139,8 +139,11 @@ def _arrange(
     extents = np.array([text.get_window_extent().size for text in texts]) * 72 / figure.dpi
     sizes = extents + PADDING * np.array([[text.get_size()] for text in texts])
     count = anchors.shape[1]
-    # An edge is about as long as a node and an edge's label together.
-    places = _spread(_layout(count, links) * (sizes[:count].mean(axis=0) + 35), anchors, sizes)
+    # An edge is about as long as a node and an edge's label together. Labels are wide, so the
+    # tree's long axis stands upright.
+    places = _spread(
+        _layout(count, links)[:, ::-1] * (sizes[:count].mean(axis=0) + 35), anchors, sizes
+    )
     centres = anchors @ places
     low, high = (centres - sizes / 2).min(axis=0), (centres + sizes / 2).max(axis=0)
     if is_own:
