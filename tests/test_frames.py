@@ -120,6 +120,14 @@ def test_groups_that_no_order_serves_keep_their_values(rng):
     assert model.impute(centres).g.tolist() == [f"g{k}" for k in range(6)]
 
 
+def test_groups_that_are_alike_are_not_pushed_apart(rng):
+    z = rng.normal(size=(800, 2)).cumsum(axis=1)
+    sky = np.where(z[:, 0] > 0, "wet", rng.choice(["clear", "grey"], 800))
+    table = pd.DataFrame({"rain": z[:, 0].clip(0), "river": z[:, 1], "sky": sky})
+    means = JointModel.fit(table).sample(6000, rng, as_frame=True).groupby("sky").river.mean()
+    assert means.tolist() == pytest.approx(table.groupby("sky").river.mean().tolist(), abs=0.15)
+
+
 def test_arrays_hold_numbered_labels_and_the_index_of_text():
     table = pd.DataFrame({"n": COLUMNS[pd]["numbered"], "text": TEXT, "flag": Z > 0})
     model = JointModel.fit(table, copula="product")

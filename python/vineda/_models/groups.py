@@ -12,7 +12,7 @@ import numpy as np
 
 from vineda import _core
 from vineda._models import boxes
-from vineda._models.observations import Table, shares
+from vineda._models.observations import Table, effective, shares
 from vineda._models.pair import Fields
 from vineda._models.vine_select import Ranks, SelectSettings
 from vineda._support.checks import Array
@@ -26,10 +26,14 @@ BANDWIDTHS = (0.01, 0.15, 0.3, 0.5, 0.8)
 # The rows that each group has spread evenly, so that no value is impossible. On iris, wine and
 # Grunfeld's firms, 0.1 gave the same held-out likelihood and more stray samples.
 SPREAD_ROWS = 0.02
+# Rounds of Sinkhorn's scaling. What they leave undone is spread over all groups.
+SCALINGS = 300
 # With more groups than knots, a grid cannot tell them apart.
 MAX_GROUPS = len(KNOTS)
 # The two vines are compared on this many rows, with this many points in each row's box.
 COMPARED_ROWS, COMPARED_POINTS = 1000, 128
+# The samples then add a tenth to the variance of a test.
+DRAWS_PER_ROW = 10
 
 
 def ordered_levels(table: Table, index: int, nominal: list[int]) -> Array:
@@ -108,23 +112,55 @@ def _group_grid(ranks: Ranks, root: int, other: int) -> tuple[Fields, float]:
     without, with_own, masses = max(fits, key=lambda fit: fit[0])
     ends = ranks.upper[rows, root][first]
     joint = (_overlaps(starts, ends).T * (ends - starts)) @ masses + 1e-9 * np.outer(widths, widths)
-    for _ in range(10_000):  # Sinkhorn's scaling makes both margins uniform.
-        joint *= widths / joint.sum(axis=0)
-        if abs((scale := widths / joint.sum(axis=1)) - 1).max() < 1e-11:
-            density = (joint / np.outer(widths, widths)).ravel().tolist()
-            return ("grid", [max(with_own - without, 1.0), *density], 0), without
-        joint *= scale[:, None]
-    return ("product", [0.0], 0), 0.0
+    density = _with_margins(joint, widths) / np.outer(widths, widths)
+    return ("grid", [max(with_own - without, 1.0), *density.ravel().tolist()], 0), without
 
 
-def _score(kernel: _core.VineKernel, ranks: Ranks, penalty: float) -> float:
-    """The penalised log-likelihood."""
+def _with_margins(joint: Array, margin: Array) -> Array:
+    """Sinkhorn's scaling. It crawls if the groups hardly overlap, so the rounding of Altschuler,
+    Weed and Rigollet (2017) ends it: the mass that is still lacking is spread independently."""
+    for _ in range(SCALINGS):
+        joint = joint * margin / joint.sum(axis=0)
+        joint = joint * (margin / joint.sum(axis=1))[:, None]
+    joint = joint * (margin / joint.sum(axis=0)).clip(max=1)
+    rows, columns = ((margin - joint.sum(axis=axis)).clip(0) for axis in (1, 0))
+    return np.asarray(joint + np.outer(rows, columns) / max(rows.sum(), 1e-300))
+
+
+def _is_clearly_better(
+    kernel: _core.VineKernel, other: _core.VineKernel, ranks: Ranks, penalty: float
+) -> bool:
+    """In penalised log-likelihood, by two standard errors, as in Vuong's test."""
     rows = np.random.default_rng(0).permutation(len(ranks.weights))[:COMPARED_ROWS]
     lower, upper = np.nan_to_num(ranks.lower[rows]), np.nan_to_num(ranks.upper[rows], nan=1)
-    ordered = boxes.starting_with(kernel, (lower < upper).mean(axis=0))
-    logs = boxes.integrate(ordered, lower, upper, lambda *_: 0.0, (COMPARED_POINTS,) * 2)[0]
-    total = np.average(logs, weights=ranks.weights[rows]) * ranks.weights.sum()
-    return float(total - penalty * kernel.parameter_count())
+    scores = []
+    for vine in (kernel, other):
+        ordered = boxes.starting_with(vine, (lower < upper).mean(axis=0))
+        logs = boxes.integrate(ordered, lower, upper, lambda *_: 0.0, (COMPARED_POINTS,) * 2)[0]
+        scores.append(logs - penalty * vine.parameter_count() / ranks.weights.sum())
+    gains, parts = scores[0] - scores[1], ranks.weights[rows] / ranks.weights[rows].sum()
+    return bool(parts @ gains > 2 * np.linalg.norm(parts * (gains - parts @ gains)))
+
+
+def _keeps_medians(kernel: _core.VineKernel, ranks: Ranks, root: int) -> bool:
+    """Whether each group's samples lie around its medians: a χ² test, at three deviations."""
+    rng, terms = np.random.default_rng(0), []
+    for start in np.unique(ranks.lower[~np.isnan(ranks.lower[:, root]), root]):
+        rows = ranks.lower[:, root] == start
+        lower, upper = np.zeros((2, DRAWS_PER_ROW * rows.sum(), ranks.lower.shape[1]))
+        upper[:], lower[:, root], upper[:, root] = 1, start, ranks.upper[rows, root][0]
+        drawn = boxes.sample(kernel, lower, upper, rng)
+        for k, u in enumerate(ranks.upper[rows].T):
+            if k != root and (known := ~np.isnan(u)).any():
+                median, weights = (
+                    np.quantile(u[known], 0.5, method="lower"),
+                    ranks.weights[rows][known],
+                )
+                miss = np.mean(drawn[:, k] <= median) - np.average(
+                    u[known] <= median, weights=weights
+                )
+                terms.append(4 * effective(weights).sum() * miss**2)
+    return bool(sum(terms) <= len(terms) + 3 * math.sqrt(2 * len(terms)))
 
 
 def select_with_groups(
@@ -134,7 +170,8 @@ def select_with_groups(
     first: list[int],
     categories: list[int],
 ) -> _core.VineKernel:
-    """The better of the usual selection and a vine with one of ``categories`` at its root."""
+    """A vine with one of ``categories`` at its root, unless the usual selection keeps that one's
+    groups and is clearly better. An order alone can push groups apart that are alike."""
     usual, dim = settings.fit(ranks, rng, first), ranks.lower.shape[1]
     roots = [k for k in categories if k in (first or categories)]
     if not (roots and settings.allows_grid_star and dim > 1):
@@ -163,7 +200,8 @@ def select_with_groups(
     )
     trees = [[(others[i], others[j], fields) for i, j, fields in tree] for tree in rest.trees()]
     rooted = _core.VineKernel([star, *trees], [root, *(others[k] for k in rest.order())])
-    return max(usual, rooted, key=lambda kernel: _score(kernel, ranks, penalty))
+    is_fit = _keeps_medians(usual, pilot, root)
+    return usual if is_fit and _is_clearly_better(usual, rooted, ranks, penalty) else rooted
 
 
 def _given_root(u: Array, root: Array, star: list[tuple[int, int, Fields]]) -> Array:

@@ -80,6 +80,9 @@ class _Sampler:
         latent = boxes.latent(kernel, boxes.constraints(lower, upper))
         self._kernel, self._lower, self._upper = kernel, lower, upper
         self._drawn = latent + [k for k in free if k not in latent]
+        # A narrow mode can hide between few points, most easily among several free variables.
+        n_free = int((boxes.constraints(lower, upper)[latent] == 2).sum())
+        self._first_count = 64 << min(len(self._drawn) // 2 + 2 * (n_free > 1), 3)
         self._mean = np.zeros((len(lower), len(latent)))
         self._root = np.tile(np.eye(len(latent)), (len(lower), 1, 1))
 
@@ -114,7 +117,7 @@ class _Sampler:
     def estimate(self, summary: Summary, out: Array) -> float:
         """Fills ``out``, and returns the worst error over its tolerance."""
         pending, errors = np.arange(len(out)), np.zeros(len(out))
-        counts = np.full(len(out), 64 << min(len(self._drawn) // 2, 3))
+        counts = np.full(len(out), self._first_count)
         for turn in range(MAX_ROUNDS + MAX_POINTS.bit_length()):
             is_done = np.zeros(len(out), bool)
             for rows, count in self._batches(pending, counts[pending].copy()):

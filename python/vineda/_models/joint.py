@@ -243,6 +243,7 @@ class JointModel(Stored):
 
         A gap gets its conditional median, as in `quantile`, or the most probable label of a
         category without an order. Other cells, other columns and the index stay as they are.
+        Named tuples come back as a dict.
 
         Examples
         --------

@@ -146,6 +146,8 @@ def pairs(
         _mark(ax.xaxis, types[shown[j]])
         ax.tick_params(labelsize=7)
         ax.label_outer()
+    if len(shown) > 1:  # The first row's scale, which its histogram does not have.
+        grid[0, -1].tick_params(left=False, right=True, labelright=True)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return np.asarray(grid)
 
