@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vineda import _core
-from vineda._models import boxes, variables
+from vineda._models import boxes, importance, variables
 from vineda._models.storage import Stored
 from vineda._models.variables import Names
 from vineda._support import checks
@@ -142,12 +142,17 @@ class Copula(Stored):
             return _core.PairKernel(fields).evaluate("cdf", u[:, i].copy(), u[:, j].copy())
         return u[:, 0] * u[:, 1]
 
+    def _log_marginal_density(self, lower: Array, upper: Array) -> Array:
+        """`_log_mean_density` for rows with gaps, in which the density can be far from even."""
+        logs = np.empty(len(lower))
+        for rows in boxes.alike(lower, upper):
+            logs[rows] = importance.log_mean_density(self._as_kernel(), lower[rows], upper[rows])
+        return logs
+
     def _log_mean_density(self, lower: Array, upper: Array) -> Array:
         """Over each row's box. Rows with the same discrete variables share a sampling order."""
         logs = np.empty(len(lower))
-        patterns, group = np.unique(np.packbits(lower < upper, axis=1), axis=0, return_inverse=True)
-        by_group = np.argsort(group.ravel(), kind="stable")
-        for rows in np.split(by_group, np.bincount(group.ravel()).cumsum()[: len(patterns) - 1]):
+        for rows in boxes.alike(lower, upper):
             is_wide = lower[rows[0]] < upper[rows[0]]
             kernel = boxes.starting_with(self._as_kernel(), 1.0 * is_wide)
             if not is_wide[kernel.order()[:-1]].any():
