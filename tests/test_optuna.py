@@ -2,11 +2,13 @@
 
 import math
 import pickle
+import shutil
 
 import optuna
 import pytest
 from optuna.trial import TrialState
 
+from helpers import DATA
 from vineda.optuna import Sampler
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -120,3 +122,84 @@ def test_several_objectives_are_refused():
     study = optuna.create_study(sampler=Sampler(), directions=["minimize"] * 2)
     with pytest.raises(ValueError, match="one objective"):
         study.optimize(lambda trial: (bowl(trial), 0), 1)
+
+
+def test_set_constraint_is_heeded():
+    def cost(trial):
+        x, y = trial.suggest_float("x", 0, 10), trial.suggest_float("value", 0, 10)
+        trial.set_constraint("area", 12 - x * y)
+        return 3 * x + 4 * y
+
+    feasible = [t.value for t in optimised(cost, 100).trials if t.constraints["area"] <= 0]
+    assert min(feasible) == pytest.approx(24, abs=1e-3)
+
+
+def test_a_range_that_depends_on_another_parameter():
+    def loss(trial):
+        start = trial.suggest_float("start", 0, 10)
+        return (start - 2) ** 2 + (trial.suggest_float("end", start, 10) - 4) ** 2
+
+    assert optimised(loss, 80).best_value < 1e-4
+
+
+def test_a_range_that_is_moved_and_hints_that_come_late_or_from_outside():
+    def loss(trial, low):
+        x, y = trial.suggest_float("x", -5, 5), trial.suggest_float("y", low, low + 10)
+        return (x - y / 10) ** 2 + min(1 + (y - 2) ** 2, 2 + (y - 26) ** 2, 1e4 * (y - 21) ** 2)
+
+    study = optimised(lambda trial: loss(trial, 0), 30)
+    study.enqueue_trial({"x": 50.0, "y": 25.0})
+    with pytest.warns(UserWarning, match="out of range"):
+        study.optimize(lambda trial: loss(trial, 20), 40)
+    assert min(trial.value for trial in study.trials[30:]) < 2.001
+    study.enqueue_trial({"x": 2.0, "y": 21.003})
+    study.optimize(lambda trial: loss(trial, 20), 70)
+    assert study.best_value < 0.01
+
+
+def test_a_branch_without_parameters_is_not_repeated():
+    def loss(trial):
+        if trial.suggest_categorical("kind", ["tree", "none"]) == "none":
+            return 0.5
+        return (trial.suggest_float("depth", 1, 40) - 13) ** 2
+
+    study = optimised(loss, 50)
+    assert (sum(len(p) == 1 for p in points(study)) <= 4, study.best_value < 1e-6) == (True, True)
+
+
+@pytest.mark.parametrize("seeds", [(0, 0, 0), (1, 2, 3)])
+def test_workers_share_no_point_and_store_nothing(seeds):
+    first = optuna.create_study()
+    where = {"storage": first._storage, "study_name": first.study_name}
+    workers = [optuna.load_study(sampler=Sampler(seed, noisy=False), **where) for seed in seeds]
+    for _ in range(30):
+        trials = [worker.ask() for worker in workers]
+        for worker, trial, value in zip(workers, trials, list(map(bowl, trials)), strict=True):
+            worker.tell(trial, value)
+    assert len({tuple(point.values()) for point in points(first)}) == 90
+    assert (first.best_value < 1e-6, first._storage.get_study_system_attrs(0)) == (True, {})
+
+
+def test_a_trial_reads_no_more_of_the_study_as_it_grows(monkeypatch):
+    study, reads = optimised(bowl, 300), []
+    get = study._storage.get_trial_id_from_study_id_trial_number
+    monkeypatch.setattr(
+        study._storage,
+        "get_trial_id_from_study_id_trial_number",
+        lambda *a: reads.append(a) or get(*a),
+    )
+    study.optimize(bowl, 10)
+    assert len(reads) == 10
+
+
+def test_a_study_of_the_last_release_goes_on(tmp_path):
+    path = shutil.copy(DATA / "optuna_study_v2.sqlite", tmp_path)
+    study = optuna.load_study(study_name="s", storage=f"sqlite:///{path}", sampler=Sampler(seed=0))
+    before = points(study)
+    study.optimize(bowl, 15)
+    assert (len(before), points(study)[:6], study.best_value < 1e-6) == (6, before, True)
+
+
+def test_an_integer_too_wide_for_a_float():
+    study = optimised(lambda trial: trial.suggest_int("seed", 0, 2**63 - 1) % 7, 12)
+    assert all(type(p["seed"]) is int and 0 <= p["seed"] < 2**63 for p in points(study))

@@ -22,6 +22,8 @@ FOLLOW_UPS = ("descent", "neighbours", "newton", "polish", "switch")
 # The share of the run for new starts: with constraints, given x0, while the best point came from
 # one, otherwise with discrete variables, and at least.
 CONSTRAINED, FITTING, LEADING, MIXED, LEAST = 0.7, 0.5, 0.4, 0.15, 0.05
+# After so many starts in a row that gain nothing, the best point's origin no longer counts.
+PAYING = 40
 # So many starts in a row may fail before the first large search, with constraints and with x0.
 CONSTRAINED_STARTS, FITTING_STARTS = 8, 2
 # Switches of integers get this share of the run. Where there are many, all switches together
@@ -236,7 +238,8 @@ class Ledger(Bipop):
         elif len(domain.x0):
             count, share = FITTING_STARTS, FITTING if is_smooth else LEAST
         else:
-            share = LEADING if self.leader in MULTISTART else MIXED if self.can_climb else LEAST
+            is_paying = self.leader in MULTISTART and self.failed_starts < PAYING
+            share = LEADING if is_paying else MIXED if self.can_climb else LEAST
             count, share = 0, share * (is_smooth and not self.are_coordinates_due())
         if not self.large_count:
             return self.failed_starts < count

@@ -102,10 +102,11 @@ class PortfolioSchedule(Ledger):
         return search
 
     def surrogate(self, task: Task, rng: object = None) -> Strategy:
-        """It may hand over once a separable quadratic could have shown, or after half its own."""
+        """It may hand over once a quadratic could have shown, or after half its own."""
         context, space, wait = self.context, task.space, math.inf
         if self.can_descend and self.smoothness >= 0:
-            wait = DESIGN if context.domain.constraints else DESIGN + 2 * len(space.free)
+            dim = len(space.free)
+            wait = DESIGN + (dim * (dim + 3) // 2 if dim <= 6 else 2 * dim) * (not context.domain.constraints)
             if context.limits.max_evals:
                 wait = min(wait, max(self.allowance / 2, DESIGN))
             if context.remaining - wait < DESCENT_COST * (len(space.reals) + 1):

@@ -99,9 +99,9 @@ class Acquisition:
         return score
 
     def believe(self, points: Array) -> None:
-        """Counts pending points with their predicted values (Ginsbourger and others, 2010)."""
+        """Counts pending points with values one deviation worse than predicted, to keep apart."""
         points = scaled(points, self._box)
-        means = self.objective.predict(points)[0]
+        means = np.add(*self.objective.predict(points))
         is_feasible = np.ones(len(points), bool)
         if self._feasibility and self._levels is not None:
             self._levels = np.append(self._levels, levels := self._feasibility.predict(points)[0])
