@@ -271,7 +271,7 @@ def test_other_files_are_refused_and_left_alone(tmp_path):
     (tmp_path / "text").write_text("not a database, but long enough to look like one's header")
     shutil.copy(DATA / "study_v1.sqlite", tmp_path / "newer")
     for name, statement in [
-        ("newer", "PRAGMA user_version = 3"),
+        ("newer", "PRAGMA user_version = 4"),
         ("foreign", "CREATE TABLE t (a)"),
     ]:
         with closing(sqlite3.connect(tmp_path / name)) as database:

@@ -1,5 +1,6 @@
-"""``vineda study`` and ``vineda reproduce``: many runs."""
+"""``vineda study``, ``vineda merge`` and ``vineda reproduce``: many runs."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -28,6 +29,9 @@ FORMATS: dict[str, Callable[[Table], str]] = {
     "json": lambda table: f"{as_json(table)}\n",
 }
 
+format_option = click.option(
+    "--format", "style", type=click.Choice(list(FORMATS)), default="text", show_default=True
+)
 study_options = together(
     click.option(
         "--runs", default=30, show_default=True, help="Runs of each algorithm on each problem."
@@ -43,9 +47,7 @@ study_options = together(
     click.option("--retry-errors", is_flag=True, help="Repeat stored runs that ended in an error."),
     click.option("--workers", default=-1, help="Local processes; by default one per core."),
     click.option("--scheduler", "client", metavar="ADDRESS", help="Run on this Dask cluster."),
-    click.option(
-        "--format", "style", type=click.Choice(list(FORMATS)), default="text", show_default=True
-    ),
+    format_option,
     plot_option,
 )
 
@@ -53,6 +55,17 @@ study_options = together(
 def _settings(options: dict[str, Any]) -> dict[str, Any]:
     keys = ("runs", "seed", "path", "workers", "client", "same_problem", "retry_errors")
     return {key: options[key] for key in keys}
+
+
+def _read_shard(
+    context: click.Context, option: click.Parameter, text: str | None
+) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    index, _, count = text.partition("/")
+    if not (index.isdecimal() and count.isdecimal() and int(index) < int(count)):
+        raise click.BadParameter("write K/N with K from 0 to N - 1, such as 0/8")
+    return int(index), int(count)
 
 
 def _report(table: Table, results: Results, style: str, plot: Path | None) -> None:
@@ -63,7 +76,7 @@ def _report(table: Table, results: Results, style: str, plot: Path | None) -> No
             run.error for cell in results._cells for run in results._runs(cell) if run.error
         )
         click.echo(f"{errors} runs ended in an error. The first: {first}", err=True)
-    if errors == sum(row["runs"] for row in summary):
+    if errors and errors == sum(row["runs"] for row in summary):
         raise click.ClickException("every run failed")
     if plot:
         views, problems = (
@@ -85,6 +98,13 @@ def _report(table: Table, results: Results, style: str, plot: Path | None) -> No
     help="Repeat it to compare several.",
 )
 @method_options
+@click.option("--paired", is_flag=True, help="Give every method the same seeds.")
+@click.option(
+    "--shard",
+    metavar="K/N",
+    callback=_read_shard,
+    help="Do only part K of N, counted from 0. Join the stores with 'vineda merge'.",
+)
 @study_options
 def study(
     functions: tuple[str, ...],
@@ -98,10 +118,34 @@ def study(
     \b
       vineda study sphere ackley --method umda --method cveda --store runs.sqlite
     """
+    if options["shard"] and not options["path"]:
+        raise click.UsageError("--shard needs a --store of its own, to merge later")
     with user_errors():
         algorithms = {name: make_method(name, options) for name in methods}
         problems = {name: make_problem(name, options) for name in functions}
-        results = experiments.run(algorithms, problems, **_settings(options))
+        settings = {**_settings(options), "paired": options["paired"], "shard": options["shard"]}
+        results = experiments.run(algorithms, problems, **settings)
+    _report(results.summary(), results, style, plot)
+
+
+@click.command()
+@click.argument("shards", nargs=-1, required=True, type=click.Path(dir_okay=False))
+@click.option(
+    "--store", "path", type=click.Path(dir_okay=False), help="The file that gets all the runs."
+)
+@format_option
+@plot_option
+def merge(shards: tuple[str, ...], path: str | None, style: str, plot: Path | None) -> None:
+    """Join the stores of a study's SHARDS, and summarise.
+
+    \b
+      vineda merge 0.sqlite 1.sqlite --store all.sqlite
+    """
+    with user_errors(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        results = experiments.merge(shards, path)
+    for warning in caught:
+        click.echo(f"Warning: {warning.message}", err=True)
     _report(results.summary(), results, style, plot)
 
 

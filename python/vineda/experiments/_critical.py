@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from vineda._search.methods import EDA, MAX_POPULATION, read_method
 from vineda._support import checks
+from vineda.experiments._cell import Cell
+from vineda.experiments._grid import default_name, read_problem
 from vineda.experiments._problem import Problem
 from vineda.experiments._results import Results
-from vineda.experiments._runs import Cell
-from vineda.experiments._study import MAX_RUNS, Runner, default_name, read_problem, runner
+from vineda.experiments._study import MAX_RUNS, Runner, runner
 
 
 class CriticalPopulation(NamedTuple):
@@ -28,6 +29,7 @@ class Bisection(NamedTuple):
 
     def search(self, study: Runner, cell: Cell) -> CriticalPopulation:
         """Doubles the size until it passes, then halves the gap to the largest that failed."""
+        assert isinstance(cell.method, EDA)
         failing, size, found = 1, min(self.start, self.cap), CriticalPopulation(None, None, {})
         while True:
             name = f"{cell.algorithm_name}, population {size}"
@@ -94,7 +96,9 @@ def critical_population(
     True
     """
     method, posed = replace(read_method(algorithm), population=None), read_problem(problem)
-    if posed.target is None:
+    name, seed = default_name(posed), checks.integer("seed", seed, 0)
+    cell = Cell(default_name(method), name, method, posed, seed)
+    if cell.problem.target is None:
         raise ValueError("problem must have a target, which tells success from failure")
     runs = checks.integer("runs", runs, 1, MAX_RUNS)
     bisection = Bisection(
@@ -103,9 +107,6 @@ def critical_population(
         checks.integer("start", start, 2),
         checks.integer("cap", cap, 2, MAX_POPULATION),
         checks.real("tolerance", tolerance, 0, 1),
-    )
-    cell = Cell(
-        default_name(method), default_name(posed), method, posed, checks.integer("seed", seed, 0)
     )
     with runner(**options) as study:
         return bisection.search(study, cell)

@@ -1,61 +1,27 @@
 """Whether the runs that a study holds under two names belong to the call at hand."""
 
 import json
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
 
-from vineda._core import __version__
 from vineda._evaluation.tasks import Crew, Done, Job, described
 from vineda._search.methods import EDA, METHODS, earlier_recipes
-from vineda._storage import version1
-from vineda._storage.recipe import differences, recipe, without_own_names
-from vineda.experiments import _version1
-from vineda.experiments._problem import Problem
-from vineda.experiments._runs import Cell
+from vineda._storage.recipe import differences
+from vineda.experiments import _replay, _version1
+from vineda.experiments._cell import Cell
+from vineda.experiments._recipes import changes, problem_changes, row_of
+from vineda.experiments._runs import Run
 from vineda.experiments._store import Store, StoredCell
 from vineda.experiments._witnesses import Witnesses
 
-# Their values do not change a run, or are checked by evaluating.
-NOT_SETTINGS = ("fun", "vectorized", "optimum")
+# It returns an objection or None, and new witnesses or None.
+Check: TypeAlias = Callable[[], tuple[str | None, str | None]]
 # The runs of a version 1 cell that are read for evidence of its settings.
 EVIDENCE_RUNS = 100
-
-
-def recipe_of(cell: Cell) -> dict[str, Any]:
-    return {
-        "method": recipe(cell.method),
-        "default": cell.is_default,
-        "seed": cell.study_seed,
-        "problem": _settings(cell.problem),
-    }
-
-
-def _settings(problem: Problem) -> Any:
-    """The arguments that are not at their defaults, in the form that a run reads them into."""
-    domain = problem._domain
-    variables = domain.variables
-    settings = {f.name: getattr(problem, f.name) for f in fields(problem)}
-    settings |= {
-        "bounds": (variables.names, variables.lower, variables.upper, variables.logs),
-        "choices": variables.options or None,
-        "integrality": variables.integers if len(variables.integers) else None,
-        "x0": variables.numbers(domain.x0) if len(domain.x0) else None,
-        "constraints": [(*c[:3], c.is_kept) for c in domain.constraints.parts] or None,
-        "args": [problem.args, *(c.args for c in domain.constraints.parts)],
-        # Otherwise it only decides which runs end in an error.
-        "timeout": problem.timeout if problem.on_error == "skip" else None,
-        "on_error": None if problem.on_error == "raise" else problem.on_error,
-    }
-    if problem.init_bounds is not None:
-        settings["init_bounds"] = domain.space.init_lower, domain.space.init_upper
-    return recipe({k: v for k, v in settings.items() if v is not None and k not in NOT_SETTINGS})
-
-
-def is_default(method: EDA) -> bool:
-    return replace(method, population=None) == METHODS["auto"]
 
 
 @dataclass
@@ -65,71 +31,125 @@ class Registrar:
     store: Store
     crew: Crew
     same_problem: bool
+    # In a shard, the runs that each cell has in the whole study.
+    planned_runs: int | None = None
 
     def register(self, cells: Sequence[Cell]) -> tuple[list[Cell], list[StoredCell]]:
         """The cells as they go on, and their rows. A refusal leaves the file as it was."""
         present = {row[1:3]: row for row in self.store.cells()}
         filled = {key: row for key, row in present.items() if self.store.has_results(row.id)}
         cells = [self._as_begun(cell, list(filled.values())) for cell in cells]
-        rows = [_row(cell, present.get(cell.names)) for cell in cells]
-        checks = {}
-        for k, cell in enumerate(cells):
-            if old := filled.get(cell.names):
-                checks[k] = self._check(cell, old)
-                if old.recipe and not _changes(old.recipe, cell):
-                    rows[k] = rows[k]._replace(recipe=old.recipe)
-                rows[k] = rows[k]._replace(vineda=old.vineda, fingerprint=old.fingerprint)
+        rows = [row_of(cell, present.get(cell.names), self.planned_runs) for cell in cells]
+        resumed = {k: filled[cell.names] for k, cell in enumerate(cells) if cell.names in filled}
+        sizes, checks = Counter(row.algorithm for row in resumed.values()), {}
+        for k, old in resumed.items():
+            checks[k] = self._check(cells[k], old, _replay.SECONDS / sizes[old.algorithm])
+            if old.recipe and not changes(old.recipe, cells[k]):
+                rows[k] = rows[k]._replace(recipe=old.recipe)
+            rows[k] = rows[k]._replace(vineda=old.vineda, fingerprint=old.fingerprint)
+        checks |= self._namesake_checks(cells, filled)
         for k, done in self._perform(checks, cells).items():
             objection, witnesses = done.value or (None, None)
             if done.error is not None:
                 objection = f"a stored point now fails, with {described(done.error)}"
             if objection and not self.same_problem:
-                raise self._refusal(cells[k], objection, can_insist=True)
-            rows[k] = rows[k]._replace(witnesses=witnesses or filled[cells[k].names].witnesses)
-        if self.store.is_read_only and len(checks) == len(cells):
+                raise self._refusal(cells[k], objection, True, is_namesake=k not in resumed)
+            if k in resumed:
+                rows[k] = rows[k]._replace(witnesses=witnesses or resumed[k].witnesses)
+        if self.store.is_read_only and len(resumed) == len(cells):
             return cells, rows
         pairs = [(present.get(cell.names), row) for cell, row in zip(cells, rows, strict=True)]
-        return cells, self.store.register(pairs)
+        rows = self.store.register(pairs)
+        own = [rows[k] for k in resumed if cells[k].has_own_code or cells[k].record]
+        if self.same_problem and own:
+            self.store.set_build(own, _replay.ACCEPTED)
+        return cells, rows
 
     def _as_begun(self, cell: Cell, filled: list[StoredCell]) -> Cell:
         """A name that an earlier release's default began under goes on with that recipe."""
-        if not is_default(cell.method):
+        asked = cell.method
+        if not isinstance(asked, EDA) or replace(asked, population=None) != METHODS["auto"]:
             return cell
         for method in earlier_recipes(METHODS["auto"]):
-            method = replace(method, population=cell.method.population)
+            method = replace(method, population=asked.population)
             earlier = replace(cell, method=method, is_default=True)
             for row in filled:
                 if row.algorithm == cell.algorithm_name and _began_with(row, earlier):
                     return earlier
         return replace(cell, is_default=True)
 
-    def _check(self, cell: Cell, old: StoredCell) -> Callable[[], tuple[str | None, str | None]]:
+    def _check(self, cell: Cell, old: StoredCell, seconds: float) -> Check:
         """Refuses other settings, and returns the check of the functions."""
-        runs = (run for run in self.store.runs(old.id) if run.error is None)
+        witnesses = self._witnesses(old)
+        objection: Callable[[], str | None] = partial(_objection, cell, [witnesses])
         if old.recipe is None:
-            evidence = list(islice(runs, EVIDENCE_RUNS))
-            witnesses = _version1.witnesses(evidence)
-            objection = partial(_version1.objection, cell, evidence)
-            can_insist = False
-            if _version1.has_digest(old, cell):
-                changed, objection = [], partial(witnesses.objection, cell.problem)
-            else:
-                changed = _version1.differences(old, cell, evidence)
+            changed, can_insist = [], False
+            if not _version1.has_digest(old, cell):
+                changed = _version1.differences(old, cell, evidence := self._evidence(old))
+                objection = partial(_version1.objection, cell, evidence)
         else:
-            changed = _changes(old.recipe, cell)
-            can_insist = _changes(old.recipe, cell, may_be_renamed=True) in ([], ["problem.args"])
-            if old.witnesses:
-                witnesses = Witnesses.read(old.witnesses)
-            else:
-                witnesses = _version1.witnesses(list(islice(runs, EVIDENCE_RUNS)))
-            objection = partial(witnesses.objection, cell.problem)
+            changed = changes(old.recipe, cell)
+            can_insist = changes(old.recipe, cell, may_be_renamed=True) in ([], ["problem.args"])
         if changed and not (can_insist and self.same_problem):
             raise self._refusal(cell, f"it differs in {', '.join(changed)}", can_insist)
+        if cell.record and self.store.lacks_figures(old.id):
+            raise self._refusal(cell, "they were run without record", can_insist=False)
         if self.same_problem:
-            return lambda: (None, witnesses.renewed(cell.problem).text())
-        return lambda: (objection(), None)
+            return lambda: (None, witnesses.renewed(cell.fresh_problem()).text())
+        if witnesses.noisy or not (run := self._repeatable(cell, old)):
+            return lambda: (objection(), None)
+        return lambda: (objection() or _replay.objection(cell, run, seconds), None)
 
-    def _perform(self, checks: dict[int, Callable[[], Any]], cells: list[Cell]) -> dict[int, Done]:
+    def _repeatable(self, cell: Cell, old: StoredCell) -> Run | None:
+        if not (cell.has_own_code or cell.record):
+            return None
+        # Version 1 is known to agree with later releases in the first generation only.
+        runs = (run for run in self.store.runs(old.id) if old.vineda or run.build)
+        return next((run for run in runs if _replay.can_repeat(cell, run)), None)
+
+    def _namesake_checks(
+        self, cells: list[Cell], filled: dict[Any, StoredCell]
+    ) -> dict[int, Check]:
+        """A problem's name must mean what it means for the file's other algorithms."""
+        namesakes, checks = defaultdict[str, list[StoredCell]](list), dict[int, Check]()
+        for row in filled.values():
+            namesakes[row.problem].append(row)
+        for cell in cells:
+            if cell.names in filled:
+                namesakes.pop(cell.problem_name, None)  # Its own check covers the problem.
+        for k, cell in enumerate(cells):
+            if not (others := namesakes.pop(cell.problem_name, None)):
+                continue
+            # An earlier release may have stored several problems under the name.
+            changed = [self._problem_changes(row, cell) for row in others]
+            allowed = [[], ["problem.args"]] if self.same_problem else [[]]
+            alike = [row for row, found in zip(others, changed, strict=True) if found in allowed]
+            if not alike:
+                reason, can_insist = (
+                    f"it differs in {', '.join(changed[0])}",
+                    ["problem.args"] in changed,
+                )
+                raise self._refusal(cell, reason, can_insist, is_namesake=True)
+            if not self.same_problem:
+                checks[k] = partial(_namesake_check, cell, [*map(self._witnesses, alike)])
+        return checks
+
+    def _problem_changes(self, other: StoredCell, cell: Cell) -> list[str]:
+        if other.recipe:
+            return problem_changes(other, cell)
+        found = _version1.differences(other, cell, self._evidence(other))
+        return [name for name in found if name.startswith("problem.")]
+
+    def _evidence(self, row: StoredCell) -> list[Run]:
+        runs = (run for run in self.store.runs(row.id) if run.error is None)
+        return list(islice(runs, EVIDENCE_RUNS))
+
+    def _witnesses(self, row: StoredCell) -> Witnesses:
+        if row.witnesses:
+            return Witnesses.read(row.witnesses)
+        return _version1.witnesses(self._evidence(row))
+
+    def _perform(self, checks: dict[int, Check], cells: list[Cell]) -> dict[int, Done]:
         for k, check in checks.items():
             self.crew.submit(Job(partial(_call, check), cells[k].label), [k], [None])
         done: dict[int, Done] = {}
@@ -137,19 +157,28 @@ class Registrar:
             done.update(self.crew.collect())
         return dict(sorted(done.items()))
 
-    def _refusal(self, cell: Cell, reason: str, can_insist: bool) -> ValueError:
+    def _refusal(
+        self, cell: Cell, reason: str, can_insist: bool, is_namesake: bool = False
+    ) -> ValueError:
         insist = " If it is the same problem, pass same_problem=True." * can_insist
+        what = f"other algorithms on {cell.problem_name!r}" if is_namesake else cell.label
         return ValueError(
-            f"{self.store.path} has runs of {cell.label} with other settings: {reason}. "
+            f"{self.store.path} has runs of {what} with other settings: {reason}. "
             f"Give the changed one a new name, or use a new path.{insist}"
         )
 
 
-def _changes(stored: str, cell: Cell, may_be_renamed: bool = False) -> list[str]:
-    old, new = json.loads(stored), recipe_of(cell)
-    if may_be_renamed:
-        old, new = without_own_names(old), without_own_names(new)
-    return [name for name in differences(old, new) if name != "default"]
+def _objection(cell: Cell, witnesses: list[Witnesses]) -> str | None:
+    """None if the problem agrees with any of them."""
+    problem, found = cell.fresh_problem(), None
+    for each in witnesses:
+        if each.points and not (found := each.objection(problem)):
+            break
+    return found
+
+
+def _namesake_check(cell: Cell, witnesses: list[Witnesses]) -> tuple[str | None, None]:
+    return _objection(cell, witnesses), None
 
 
 def _call(function: Callable[[], Any], _: None) -> Any:
@@ -161,18 +190,3 @@ def _began_with(row: StoredCell, cell: Cell) -> bool:
         return _version1.has_method(row, cell)
     stored = json.loads(row.recipe)
     return bool(stored["default"]) and not differences(stored["method"], cell.method)
-
-
-def _row(cell: Cell, old: StoredCell | None) -> StoredCell:
-    optimum = cell.problem.optimum
-    return StoredCell(
-        old.id if old else 0,
-        *cell.names,
-        cell.problem.sense,
-        None if optimum is None else float(optimum),
-        version1.text(cell.method),
-        "",
-        __version__,
-        json.dumps(recipe_of(cell), sort_keys=True),
-        None,
-    )

@@ -1,23 +1,36 @@
 """A function with everything that a run needs to know about it."""
 
+import inspect
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from vineda import benchmarks
-from vineda._evaluation.evaluator import check_failure_settings
+from vineda._evaluation.evaluator import check_failure_settings, open_evaluator
+from vineda._evaluation.objective import Objective
 from vineda._problem.domain import Domain, SearchBounds
 from vineda._run.minimize import maximize, minimize
 from vineda._run.optimizer import Optimizer
 from vineda._run.result import Result
 from vineda._search.methods import EDA, UMDA
 from vineda._support import checks
+from vineda._support.checks import Array
 
 PAPER_BUDGET = 500_000
 # A method that any problem has room for.
 SMALLEST = UMDA(2)
+# What describes a problem to the reader of its results, and changes no run.
+LABELS = ("optimum", "group", "instance")
+
+
+class Variant(NamedTuple):
+    """An algorithm or a problem from a `sweep`, with the settings that made it."""
+
+    value: Any
+    settings: dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +44,11 @@ class Problem:
         As in `vineda.minimize`.
     sense : {"min", "max"}
     optimum : float, optional
-        The best possible value. Plots show the distance from it.
+        The best possible value. Tables and plots show the gap, which is the distance from it.
+    group : str, optional
+        Problems of one group are instances of one function, and tables pool them under this name.
+    instance : int, optional
+        Its number in the group, for the exports.
     """
 
     fun: Callable[..., Any]
@@ -51,6 +68,8 @@ class Problem:
     noisy: bool | None = None
     timeout: float | None = None
     on_error: str = "raise"
+    group: str | None = None
+    instance: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("bounds", "init_bounds"):
@@ -61,6 +80,10 @@ class Problem:
         checks.flag("vectorized", self.vectorized)
         if self.optimum is not None:
             checks.real("optimum", self.optimum)
+        if not isinstance(self.group, str | None):
+            raise TypeError(f"group must be a name or None; got {checks.brief(self.group)}")
+        if self.instance is not None:
+            object.__setattr__(self, "instance", checks.integer("instance", self.instance, 0))
         self._check(SMALLEST)
 
     @classmethod
@@ -93,16 +116,62 @@ class Problem:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in without}
 
     def _check(self, method: str | EDA) -> Optimizer:
-        settings = self._arguments("fun", "args", "vectorized", "optimum", "timeout", "on_error")
+        settings = self._arguments("fun", "args", "vectorized", "timeout", "on_error", *LABELS)
         return Optimizer(method=method, seed=0, _is_driven=True, **settings)
 
     @property
     def _domain(self) -> Domain:
         return self._check(SMALLEST)._state.setup.domain
 
-    def solve(self, method: str | EDA = "auto", seed: int | None = None, **options: Any) -> Result:
+    @property
+    def _sign(self) -> float:
+        return 1.0 if self.sense == "min" else -1.0
+
+    @contextmanager
+    def _evaluating(
+        self, on_error: str | None = None
+    ) -> Iterator[Callable[[Array], tuple[list[float], list[str]]]]:
+        """Yields a function from rows of numbers to their values and the failures' messages."""
+        args = self.args if isinstance(self.args, tuple) else (self.args,)
+        objective = Objective(self.fun, args, self.vectorized, self._domain.variables.values)
+        on_error = on_error or self.on_error
+        with open_evaluator(objective, 1, timeout=self.timeout, on_error=on_error) as evaluator:
+
+            def evaluate(points: Array) -> tuple[list[float], list[str]]:
+                values, errors = dict[int, float](), list[str]()
+                evaluator.submit(points, range(len(points)))
+                while len(values) < len(points):
+                    outcome = evaluator.collect()
+                    values.update(zip(outcome.tickets, outcome.values, strict=True))
+                    errors.extend(outcome.errors.values())
+                return [values[k] for k in range(len(points))], errors
+
+            yield evaluate
+
+    def solve(
+        self, method: str | EDA | Variant = "auto", seed: int | None = None, **options: Any
+    ) -> Result:
         """Do one run, such as a study's with its recorded seed. ``options`` go to `minimize`."""
         search = minimize if self.sense == "min" else maximize
-        return search(
-            method=method, seed=seed, **{**self._arguments("sense", "optimum"), **options}
+        chosen = method.value if isinstance(method, Variant) else method
+        return search(method=chosen, seed=seed, **{**self._arguments("sense", *LABELS), **options})
+
+
+Factory: TypeAlias = Callable[[], Problem]
+
+
+def is_factory(value: Any) -> bool:
+    try:
+        inspect.signature(value).bind()
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def made_by(factory: Factory) -> Problem:
+    if not isinstance(problem := factory(), Problem):
+        raise TypeError(
+            "a problem's factory must return experiments.Problem(fun, bounds, max_evals=...); "
+            f"got {checks.brief(problem)}"
         )
+    return problem

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from vineda._support import checks
+from vineda.experiments._cell import Cell
 from vineda.experiments._critical import Bisection
 from vineda.experiments._problem import PAPER_BUDGET
 from vineda.experiments._published_rows import PublishedRow, published_rows
 from vineda.experiments._results import Results, mean_and_sd
-from vineda.experiments._runs import Cell, Run
+from vineda.experiments._runs import Run
 from vineda.experiments._study import MAX_RUNS, runner
 from vineda.experiments._table import Table
 

@@ -1,113 +1,74 @@
-"""One run of one algorithm on one problem: its seed, and what is kept of it."""
+"""What is kept of one run."""
 
-import hashlib
 import json
 import math
-import time
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from vineda._evaluation.tasks import described
-from vineda._run.result import Result
-from vineda._search.methods import EDA
-from vineda.experiments._problem import Problem
-from vineda.experiments._witnesses import Witnesses
+from vineda._support.checks import Array
 
 CURVE_POINTS = 100
+# Gets the evaluations and the best value so far. True ends the run.
+Watch: TypeAlias = Callable[[int, float], bool]
 
 
 class Run(NamedTuple):
-    """A row of the file. ``x`` and the (nfev, best) ``curve`` are little-endian float64.
+    """A row of the file. Its arrays are little-endian float64.
 
+    ``curve`` has (nfev, fun) at the ends of evenly spaced generations, as the run reported them.
+    ``gains`` has (nfev, fun) of the feasible improvements, and is None before format 3.
     ``params`` is JSON, for named variables. ``nfail`` is there if the problem skips failures.
+    ``figures`` is JSON: what ``record`` returned in each generation.
+    ``build`` identifies the library's code, if a user's code had a part in the run.
     """
 
-    run: int
-    seed: int
-    success: bool
-    nfev: int
-    nit: int
-    fun: float
-    seconds: float
-    stop: str | None
-    error: str | None
-    x: bytes
-    curve: bytes
+    run: int = 0
+    seed: int = 0
+    success: bool = False
+    nfev: int = 0
+    nit: int = 0
+    fun: float = math.nan
+    seconds: float = 0.0
+    stop: str | None = "error"
+    error: str | None = None
+    x: bytes = b""
+    curve: bytes = b""
     params: str | None = None
     nfail: int | None = None
-
-
-@dataclass(frozen=True)
-class Cell:
-    """An algorithm on a problem, under the user's names for them."""
-
-    algorithm_name: str
-    problem_name: str
-    method: EDA
-    problem: Problem
-    study_seed: int
-    # Whether the call asked for the default, whichever recipe that was when the runs began.
-    is_default: bool = False
+    gains: bytes | None = b""
+    figures: str | None = None
+    build: str | None = None
 
     @property
-    def names(self) -> tuple[str, str]:
-        return self.algorithm_name, self.problem_name
-
-    @property
-    def label(self) -> str:
-        return f"{self.algorithm_name!r} on {self.problem_name!r}"
-
-    def seed(self, run: int) -> int:
-        """It depends on nothing else in the study, and fits a float, so CSV readers keep it."""
-        identity = json.dumps([self.study_seed, self.algorithm_name, self.problem_name, run])
-        return int.from_bytes(hashlib.sha256(identity.encode()).digest()[:6])
-
-    def perform(self, task: tuple[int, bool]) -> tuple[Run, str | None]:
-        """Takes a run's number and whether witnesses are wanted, and returns both."""
-        (run, wants_witnesses), started = task, time.perf_counter()
-        try:
-            result = self.problem.solve(self.method, self.seed(run))
-        except (Exception, SystemExit) as raised:
-            partial, seconds = (
-                getattr(raised, "partial_result", None),
-                time.perf_counter() - started,
-            )
-            return self.record(run, partial, seconds, described(raised)), None
-        error = result.message if result.stop == "failed" else None
-        record = self.record(run, result, time.perf_counter() - started, error)
-        if error or not wants_witnesses:
-            return record, None
-        return record, Witnesses.of(result).text()
-
-    def record(self, run: int, result: Result | None, seconds: float, error: str | None) -> Run:
-        if result is None:
-            return Run(
-                run, self.seed(run), False, 0, 0, math.nan, seconds, "error", error, b"", b""
-            )
-        history = result.history
-        kept = np.linspace(0, len(history) - 1, min(len(history), CURVE_POINTS)).round().astype(int)
-        curve = np.column_stack([history["nfev"][kept], history["fun"][kept]])
-        return Run(
-            run,
-            self.seed(run),
-            result.success and error is None,
-            result.nfev,
-            result.nit,
-            result.fun,
-            seconds,
-            result.stop,
-            error,
-            result.x.astype("<f8").tobytes(),
-            curve.astype("<f8").tobytes(),
-            json.dumps(result.params, default=_plain, skipkeys=True) if result.params else None,
-            result.nfail if self.problem.on_error == "skip" else None,
-        )
+    def reached_target(self) -> bool:
+        """Without a target, ``success`` says only that the search converged."""
+        return self.success and self.stop == "target"
 
 
-def _plain(option: object) -> object:
-    """A choice that JSON cannot hold is kept as its name."""
-    if isinstance(option, np.generic | np.ndarray):
-        return option.tolist()
-    return getattr(option, "__name__", None) or repr(option)
+def packed(array: Array) -> bytes:
+    return array.astype("<f8").tobytes()
+
+
+def pairs(blob: bytes) -> Array:
+    return np.frombuffer(blob, "<f8").reshape(-1, 2)
+
+
+def sampled(curve: Array) -> Array:
+    if len(curve) <= CURVE_POINTS:
+        return curve
+    return curve.take(np.linspace(0, len(curve) - 1, CURVE_POINTS).round().astype(int), axis=0)
+
+
+def to_json(value: object) -> str:
+    return json.dumps(value, default=_plain, skipkeys=True)
+
+
+def _plain(value: Any) -> object:
+    """What JSON cannot hold is kept as its name."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    return getattr(value, "__name__", None) or repr(value)

@@ -5,8 +5,8 @@ in a second file, and needs shared memory that a network file system does not ha
 """
 
 import contextlib
+import json
 import math
-import os
 import shutil
 import sqlite3
 import tempfile
@@ -15,10 +15,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from vineda.experiments import _read_only
 from vineda.experiments._runs import Run
 
 APPLICATION_ID = int.from_bytes(b"VEDA")
-VERSION = 2
+VERSION = 3
 # What makes each version from the one before. A reader takes columns that a file lacks for NULL.
 MIGRATIONS = (
     f"""CREATE TABLE cells (
@@ -33,9 +37,12 @@ MIGRATIONS = (
     """ALTER TABLE cells ADD vineda TEXT; ALTER TABLE cells ADD recipe TEXT;
     ALTER TABLE cells ADD witnesses TEXT;
     ALTER TABLE runs ADD params TEXT; ALTER TABLE runs ADD nfail INTEGER""",
+    """ALTER TABLE cells ADD labels TEXT; ALTER TABLE runs ADD gains BLOB;
+    ALTER TABLE runs ADD figures TEXT; ALTER TABLE runs ADD build TEXT""",
 )
 PATH_FAULTS = ("CANTOPEN", "READONLY", "IOERR", "FULL", "BUSY", "LOCKED", "PERM")
 PAGE_ROWS = 1000
+PATIENCE_SECONDS = 60
 
 
 class StudyPathError(OSError, ValueError):
@@ -43,7 +50,11 @@ class StudyPathError(OSError, ValueError):
 
 
 class StoredCell(NamedTuple):
-    """``recipe`` and ``witnesses`` are JSON. Version 1 had only the ``fingerprint``."""
+    """``recipe``, ``witnesses`` and ``labels`` are JSON. Version 1 had only the ``fingerprint``.
+
+    ``labels`` may hold the problem's ``group``, ``instance``, ``suite`` and ``function``, a sweep's
+    ``settings``, and in a shard the number of ``runs`` that the whole study has.
+    """
 
     id: int
     algorithm: str
@@ -55,6 +66,14 @@ class StoredCell(NamedTuple):
     vineda: str | None
     recipe: str | None
     witnesses: str | None
+    labels: str | None
+
+    def label(self, name: str, default: Any = None) -> Any:
+        return json.loads(self.labels or "{}").get(name, default)
+
+    @property
+    def problem_settings(self) -> dict[str, Any] | None:
+        return json.loads(self.recipe)["problem"] if self.recipe else None
 
 
 class Store:
@@ -66,15 +85,15 @@ class Store:
                 f"{path} {'needs its folder first' if create else 'is missing'}"
             )
         self.path = path
-        self.is_read_only = bool(path and path.exists() and not _is_writable(path.resolve()))
+        self.is_read_only = bool(
+            path and path.exists() and not _read_only.is_writable(path.resolve())
+        )
         with self._usable():
-            self._db = sqlite3.connect(
-                self._source(), timeout=60, check_same_thread=False, isolation_level=None
-            )
-            weakref.finalize(self, self._db.close)
-        if create and not self._value("SELECT count(*) FROM sqlite_master"):
-            with self._writing():
-                pass
+            self._connect(self._source())
+        # The first transaction makes the tables.
+        self._is_blank = create and not self._value("SELECT count(*) FROM sqlite_master")
+        if self._is_blank:
+            return
         if self._value("PRAGMA application_id") != APPLICATION_ID:
             raise ValueError(f"{path} is not a vineda study; choose another path")
         if (version := self._value("PRAGMA user_version")) > VERSION:
@@ -87,6 +106,8 @@ class Store:
             raise StudyPathError(f"{self.path} or its folder is read-only; copy it to add runs")
 
     def cells(self) -> list[StoredCell]:
+        if self._is_blank:
+            return []
         query = f"SELECT {self._columns('cells', StoredCell._fields)} FROM cells ORDER BY id"
         return [StoredCell(*row) for row in self._rows(query)]
 
@@ -94,20 +115,34 @@ class Store:
         """Puts each second cell in the place of the first. Errors under other settings go."""
         if all(old == new for old, new in cells):
             return [new for _, new in cells]
-        with self._writing():
+        with self.writing():
             present = {cell[1:3]: cell for cell in self.cells()}
             return [self._register(old, new, present.get(new[1:3])) for old, new in cells]
 
-    def drop_errors(self, cell: StoredCell) -> None:
-        if self._value("SELECT count(error) FROM runs WHERE cell = ?", cell.id):
-            with self._writing():
-                self._db.execute("DELETE FROM runs WHERE cell = ? AND error NOT NULL", (cell.id,))
+    def set_build(self, cells: Sequence[StoredCell], build: str) -> None:
+        with self.writing():
+            query = "UPDATE runs SET build = ? WHERE cell = ?"
+            self._db.executemany(query, [(build, cell.id) for cell in cells])
+
+    def lacks_figures(self, cell: int) -> bool:
+        figures = self._columns("runs", ["figures"])
+        query = f"SELECT 1 FROM runs WHERE cell = ? AND error IS NULL AND {figures} IS NULL LIMIT 1"
+        return bool(self._rows(query, cell))
+
+    def drop_errors(self, cell: StoredCell, run: int | None = None) -> None:
+        span = (0, 2**62) if run is None else (run, run)
+        errors = "FROM runs WHERE cell = ? AND run BETWEEN ? AND ? AND error NOT NULL"
+        if self._value(f"SELECT count(*) {errors}", cell.id, *span):
+            with self.writing():
+                self._db.execute(f"DELETE {errors}", (cell.id, *span))
 
     def add(self, runs: Sequence[tuple[StoredCell, Run, str | None]]) -> None:
         """Stores runs. A cell keeps the first witnesses that one of its runs brings."""
+        if not runs:
+            return
         insert = f"INSERT OR IGNORE INTO runs VALUES (?{', ?' * len(Run._fields)})"
         witness = "UPDATE cells SET witnesses = ? WHERE id = ? AND witnesses IS NULL"
-        with self._writing():
+        with self.writing():
             for cell in {cell.id: cell for cell, _, _ in runs}.values():
                 if self._value("SELECT recipe FROM cells WHERE id = ?", cell.id) != cell.recipe:
                     raise self._taken(cell)
@@ -123,20 +158,21 @@ class Store:
     def has_results(self, cell: int) -> bool:
         return bool(self._rows("SELECT 1 FROM runs WHERE cell = ? AND error IS NULL LIMIT 1", cell))
 
-    def missing(self, cell: int, runs: int) -> Iterator[int]:
-        query = "SELECT run FROM runs WHERE cell = ? AND run BETWEEN ? AND ?"
-        for first in range(0, runs, PAGE_ROWS):
-            page = range(first, min(first + PAGE_ROWS, runs))
-            done = {run for (run,) in self._rows(query, cell, first, page[-1])}
-            yield from (run for run in page if run not in done)
+    def numbers(self, cell: int) -> range | NDArray[np.int64]:
+        """The numbers of a cell's runs, in order. Without gaps they take no memory."""
+        count, last = self._rows("SELECT count(*), max(run) FROM runs WHERE cell = ?", cell)[0]
+        if count == 0 or count == last + 1:
+            return range(count)
+        rows = self._rows("SELECT run FROM runs WHERE cell = ? ORDER BY run", cell)
+        return np.array(rows).ravel()
 
-    def runs(self, cell: int, runs: int = 2**62) -> Iterator[Run]:
+    def runs(self, cell: int, runs: int = 2**62, first: int = 0) -> Iterator[Run]:
         """Page by page, since a reader locks out the writer."""
         query = (
             f"SELECT {self._columns('runs', Run._fields)} FROM runs "
             f"WHERE cell = ? AND run > ? AND run < ? ORDER BY run LIMIT {PAGE_ROWS}"
         )
-        last = -1
+        last = first - 1
         while page := self._rows(query, cell, last, runs):
             for run in map(Run._make, page):
                 # SQLite stores NaN as NULL.
@@ -145,23 +181,26 @@ class Store:
                 )
             last = page[-1][0]
 
+    def _connect(self, source: Path | str) -> None:
+        is_uri = isinstance(source, str) and bool(source)
+        self._db = sqlite3.connect(
+            source, PATIENCE_SECONDS, check_same_thread=False, isolation_level=None, uri=is_uri
+        )
+        weakref.finalize(self, self._db.close)
+
     def _source(self) -> Path | str:
-        """SQLite must write to recover a killed writer's file. If it may not, it gets a copy."""
         if self.path is None:
             return ""
         path = self.path.resolve()
         if not (self.is_read_only and path.is_file()):
             return path
-        logs = [log for end in ("-journal", "-wal") if (log := Path(f"{path}{end}")).exists()]
-        with path.open("rb") as file:
-            if not logs and file.read(19)[18:] != b"\2":  # The header's mark of a write-ahead log.
-                return path
+        return _read_only.address(path) or self._copy()
+
+    def _copy(self) -> Path:
+        assert self.path
         folder = Path(tempfile.mkdtemp(prefix="vineda-"))
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        for original in (path, *logs):
-            with contextlib.suppress(FileNotFoundError):
-                shutil.copyfile(original, folder / original.name)
-        return folder / path.name
+        return _read_only.locked_copy(self.path.resolve(), folder, PATIENCE_SECONDS)
 
     @contextlib.contextmanager
     def _usable(self) -> Iterator[None]:
@@ -173,13 +212,17 @@ class Store:
             raise kind(f"{self.path} cannot be used as a vineda study: {error}") from error
 
     @contextlib.contextmanager
-    def _writing(self) -> Iterator[None]:
-        """One transaction, which first brings the file up to date."""
+    def writing(self) -> Iterator[None]:
+        """One transaction, which first brings the file up to date. An inner one joins it."""
         self.check_writable()
+        if self._db.in_transaction:
+            yield
+            return
         with self._usable(), self._db:
             if self._value("PRAGMA journal_mode") == "wal":
                 self._db.execute("PRAGMA journal_mode = DELETE")
             self._db.execute("BEGIN IMMEDIATE")
+            self._is_blank = False
             if (version := self._value("PRAGMA user_version")) < VERSION:
                 for statement in ";".join(MIGRATIONS[version:]).split(";"):
                     self._db.execute(statement)
@@ -188,6 +231,14 @@ class Store:
 
     def _rows(self, query: str, *arguments: object) -> list[Any]:
         with self._usable():
+            try:
+                return self._db.execute(query, arguments).fetchall()
+            except sqlite3.OperationalError as error:
+                # SQLite must write to recover a killed writer's file, so it gets a copy.
+                if not (self.is_read_only and error.sqlite_errorname.startswith("SQLITE_READONLY")):
+                    raise
+            self._db.close()
+            self._connect(self._copy())
             return self._db.execute(query, arguments).fetchall()
 
     def _value(self, query: str, *arguments: object) -> Any:
@@ -212,7 +263,3 @@ class Store:
             f"another process is running {cell.algorithm!r} on {cell.problem!r} in {self.path} "
             "with other settings. Give one of them a new name, or use a new path"
         )
-
-
-def _is_writable(path: Path) -> bool:
-    return os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)

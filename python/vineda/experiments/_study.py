@@ -2,27 +2,29 @@
 
 import math
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
 
 from vineda._evaluation.cluster import IMPORT_REMEDY, Cluster
 from vineda._evaluation.crews import foreign_crew, local_crew, worker_count
+from vineda._evaluation.executors import Mapping as InProcess
 from vineda._evaluation.tasks import Crew, Done, Job, described
-from vineda._search.methods import EDA, read_method
-from vineda._storage import version1
 from vineda._storage.documents import FilePath, as_path
 from vineda._support import bars, checks
 from vineda._support.extras import require
-from vineda.benchmarks import Benchmark
+from vineda.experiments._cell import Cell
+from vineda.experiments._committer import Committer
+from vineda.experiments._grid import Algorithms, Problems, missing, read_grid, read_shard, shares
 from vineda.experiments._identity import Registrar
-from vineda.experiments._problem import Problem
+from vineda.experiments._observer import Record
 from vineda.experiments._results import Results
-from vineda.experiments._runs import Cell, Run
+from vineda.experiments._runs import Run
 from vineda.experiments._store import Store, StoredCell
 
+Finished: TypeAlias = tuple[StoredCell, Run, str | None]
 MAX_RUNS = 10**9
 
 
@@ -34,20 +36,30 @@ class Runner:
     retry_errors: bool
     same_problem: bool
 
-    def complete(self, cells: Sequence[Cell], runs: int, max_failures: float = math.inf) -> Results:
+    def complete(
+        self,
+        cells: Sequence[Cell],
+        runs: int,
+        max_failures: float = math.inf,
+        shard: tuple[int, int] | None = None,
+    ) -> Results:
         """Does what is missing, or stops once more than ``max_failures`` runs have failed."""
         for cell in cells:
-            cell.problem._check(cell.method)
+            cell.check()
         store, crew = self.store, self.crew
-        cells, rows = Registrar(store, crew, self.same_problem).register(cells)
+        cells, rows = Registrar(store, crew, self.same_problem, shard and runs).register(cells)
         for row in rows:
             # Without a single result, nothing tells whether the function has been mended since.
             if self.retry_errors or not store.has_results(row.id):
                 store.drop_errors(row)
         done, failed = map(sum, zip(*(store.counts(row.id, runs) for row in rows), strict=True))
+        # The file is read before the first run, since a commit locks out readers.
+        wanted = shares(cells, runs, shard)
+        left = [missing(own, store.numbers(row.id)) for own, row in zip(wanted, rows, strict=True)]
         unwitnessed = {row.id for row in rows if row.witnesses is None}
-        batches = self._submissions(cells, rows, runs, unwitnessed)
-        with bars.bar(self.progress, len(cells) * runs, "runs", done) as advance:
+        batches = self._submissions(cells, rows, [numbers for _, numbers in left], unwitnessed)
+        total = done + sum(count for count, _ in left)
+        with bars.bar(self.progress, total, "runs", done) as advance, self._committing() as commit:
             out, size = 0, 1
             while failed <= max_failures:
                 while out < 2 * crew.slots * size and (size := next(batches, 0)):
@@ -55,8 +67,7 @@ class Runner:
                 if not out:
                     break
                 finished = [self._outcome(*item) for item in crew.collect()]
-                if finished:
-                    store.add(finished)
+                commit(finished)
                 unwitnessed -= {row.id for row, _, witnesses in finished if witnesses}
                 out, done = out - len(finished), done + len(finished)
                 failed += sum(not run.success for _, run, _ in finished)
@@ -64,24 +75,36 @@ class Runner:
         crew.abandon()
         return Results(store, rows, runs)
 
+    @contextmanager
+    def _committing(self) -> Iterator[Callable[[Sequence[Finished]], None]]:
+        if isinstance(self.crew, InProcess):
+            # The next run may kill this very process, so it waits until the last one is stored.
+            yield self.store.add
+        else:
+            with closing(Committer(self.store.add)) as committer:
+                yield committer.add
+
     def _submissions(
-        self, cells: Sequence[Cell], rows: list[StoredCell], runs: int, unwitnessed: set[int]
+        self,
+        cells: Sequence[Cell],
+        rows: list[StoredCell],
+        left: list[Iterator[int]],
+        unwitnessed: set[int],
     ) -> Iterator[int]:
         """Submits one batch at each step, and yields its size."""
-        for cell, row in zip(cells, rows, strict=True):
-            job, missing = Job(cell.perform, cell.label), self.store.missing(row.id, runs)
-            while batch := list(islice(missing, job.batch)):
+        for cell, row, numbers in zip(cells, rows, left, strict=True):
+            job = Job(cell.perform, cell.label)
+            while batch := list(islice(numbers, job.batch)):
                 self.store.check_writable()
                 keys = [(cell, row, run) for run in batch]
                 self.crew.submit(job, keys, [(run, row.id in unwitnessed) for run in batch])
                 yield len(batch)
 
-    def _outcome(
-        self, key: tuple[Cell, StoredCell, int], done: Done
-    ) -> tuple[StoredCell, Run, str | None]:
+    def _outcome(self, key: tuple[Cell, StoredCell, int], done: Done) -> Finished:
         cell, row, number = key
         if done.error is not None:
-            return row, cell.record(number, None, done.seconds, described(done.error)), None
+            lost = Run(number, cell.seed(number), seconds=done.seconds, error=described(done.error))
+            return row, lost, None
         run, witnesses = done.value
         if isinstance(self.crew, Cluster) and str(run.error).startswith("ModuleNotFoundError"):
             run = run._replace(error=f"{run.error}. {IMPORT_REMEDY}")
@@ -123,47 +146,9 @@ def _crew(count: int, client: Any) -> Iterator[Crew]:
         yield stack.enter_context(closing(crew))
 
 
-def read_problem(problem: object) -> Problem:
-    if isinstance(problem, str | Benchmark):
-        return Problem.benchmark(problem if isinstance(problem, str) else problem.name)
-    if not isinstance(problem, Problem):
-        raise TypeError(
-            "a problem must be a benchmark's name or experiments.Problem(fun, bounds); "
-            f"got {checks.brief(problem)}"
-        )
-    return problem
-
-
-def default_name(item: object) -> str:
-    """Names seed the runs, so they must be the same in every process."""
-    if isinstance(item, Problem):
-        item = item.fun
-    if isinstance(item, EDA):
-        return version1.text(item)
-    return (
-        item
-        if isinstance(item, str)
-        else str(getattr(item, "name", getattr(item, "__name__", type(item).__name__)))
-    )
-
-
-def _named(what: str, group: object) -> dict[str, Any]:
-    if isinstance(group, Mapping):
-        named = dict(group)
-    else:
-        is_one = isinstance(group, str | EDA | Problem | Benchmark)
-        items = [group] if is_one else checks.items(what, group, what)
-        named = {default_name(item): item for item in items}
-        if len(named) < len(items):
-            raise ValueError(f"two {what} have the same name; pass a dict of name: item")
-    if not named or not all(isinstance(name, str) for name in named):
-        raise ValueError(f"{what} must not be empty, and its names must be strings")
-    return named
-
-
 def run(
-    algorithms: Mapping[str, str | EDA] | Sequence[str | EDA] | EDA,
-    problems: Mapping[str, str | Problem] | Sequence[str | Problem] | Problem,
+    algorithms: Algorithms,
+    problems: Problems,
     runs: int = 30,
     *,
     seed: int = 0,
@@ -173,14 +158,19 @@ def run(
     progress: bool | None = None,
     retry_errors: bool = False,
     same_problem: bool = False,
+    paired: bool = False,
+    record: Record | None = None,
+    shard: tuple[int, int] | None = None,
 ) -> Results:
     """Run every algorithm on every problem, ``runs`` times each.
 
     Parameters
     ----------
     algorithms : dict of name: method, or a list of methods
+        An `External` enters any other optimiser, and `sweep` makes a dict of variants.
     problems : dict of name: Problem, or a list of them
-        A benchmark's name stands for `Problem.benchmark`.
+        A benchmark's name stands for `Problem.benchmark`. A function without arguments is a
+        factory, which returns a fresh `Problem` for each run.
     runs : int
     seed : int
         A run's seed follows from this, the two names and the run's number, and nothing else.
@@ -196,7 +186,16 @@ def run(
     retry_errors : bool
         Repeat the stored runs that ended in an error.
     same_problem : bool
-        Keep the stored runs although ``fun`` or a constraint no longer gives the stored values.
+        Keep the stored runs although ``fun`` or a constraint no longer gives the stored values,
+        or your own algorithm no longer repeats them.
+    paired : bool
+        Leave the algorithm's name out of the seeds, so that all algorithms get the same ones.
+    record : callable, optional
+        Gets the `Result` after each generation, and returns a dict of figures or None.
+        `Results.generations` has them.
+    shard : (int, int), optional
+        With ``(k, n)``, do only the k-th of n equal parts, counted from 0. Give each its own
+        ``path``, and `merge` them.
 
     Examples
     --------
@@ -206,8 +205,7 @@ def run(
     3
     """
     runs, seed = checks.integer("runs", runs, 1, MAX_RUNS), checks.integer("seed", seed, 0)
-    methods = {name: read_method(m) for name, m in _named("algorithms", algorithms).items()}
-    posed = {name: read_problem(p) for name, p in _named("problems", problems).items()}
-    cells = [Cell(a, p, methods[a], posed[p], seed) for p in posed for a in methods]
+    cells = read_grid(algorithms, problems, seed, checks.flag("paired", paired), record)
+    shard = read_shard(shard)
     with runner(path, workers, client, progress, retry_errors, same_problem) as study:
-        return study.complete(cells, runs)
+        return study.complete(cells, runs, shard=shard)

@@ -7,18 +7,23 @@ method is known by its text, and the rest by what the runs themselves show.
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from vineda._search.methods import EDA
 from vineda._storage import version1
 from vineda._storage.agreement import still_agrees
-from vineda.experiments._runs import Cell, Run
+from vineda.experiments._cell import Cell
+from vineda.experiments._runs import Run
 from vineda.experiments._store import StoredCell
 from vineda.experiments._witnesses import Witnesses
 
 
 def has_digest(stored: StoredCell, cell: Cell) -> bool:
-    return version1.digest(cell.method, cell.problem, cell.study_seed) == stored.fingerprint
+    problem = replace(cell.problem, group=None, instance=None)
+    digest = version1.digest(cell.method, problem, cell.study_seed)
+    return not cell.paired and digest == stored.fingerprint
 
 
 def has_method(stored: StoredCell, cell: Cell) -> bool:
@@ -31,7 +36,7 @@ def has_method(stored: StoredCell, cell: Cell) -> bool:
 def differences(stored: StoredCell, cell: Cell, runs: Sequence[Run]) -> list[str]:
     """The settings under which these runs cannot have come about."""
     problem, variables = cell.problem, cell.problem._domain.variables
-    sign, target = 1 if problem.sense == "min" else -1, problem.target
+    sign, target = problem._sign, problem.target
 
     def fits_limit(run: Run, name: str, count: int) -> bool:
         limit = getattr(problem, name)
@@ -73,7 +78,9 @@ def witnesses(runs: Sequence[Run]) -> Witnesses:
 
 def objection(cell: Cell, runs: Sequence[Run]) -> str | None:
     """Repeats one first generation, which depends on the box, x0, the integers and fun."""
-    problem, points = cell.problem, np.array([np.frombuffer(run.x, "<f8") for run in runs])
+    problem, method = cell.fresh_problem(), cell.method
+    assert isinstance(method, EDA)
+    points = np.array([np.frombuffer(run.x, "<f8") for run in runs])
     won = points[[run.success for run in runs]][:4]
     if (constraints := problem._domain.constraints) and len(won):
         values = constraints.values(won)
@@ -86,7 +93,7 @@ def objection(cell: Cell, runs: Sequence[Run]) -> str | None:
 
     def first_generation() -> list[float]:
         limits = {"max_generations": 1, "noisy": False}
-        result = problem.solve(cell.method, runs[0].seed, **limits)
+        result = problem.solve(method, runs[0].seed, **limits)
         return [result.fun if result.nfev == nfev else math.inf]
 
     if still_agrees([best], first_generation):

@@ -5,8 +5,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from vineda._evaluation.evaluator import open_evaluator
-from vineda._evaluation.objective import Objective
 from vineda._run.result import Result
 from vineda._storage.agreement import still_agrees
 from vineda._support.checks import Array
@@ -35,6 +33,18 @@ class Witnesses(NamedTuple):
 
     def text(self) -> str:
         return json.dumps(self._asdict())
+
+    def joined(self, other: Self) -> Self:
+        """With another shard's last point, so that a change between the shards shows."""
+        is_alike = (self.constraints is None) == (other.constraints is None)
+        if not (is_alike and other.points) or other.points[-1] in self.points:
+            return self
+        return self._replace(
+            points=[*self.points, other.points[-1]],
+            values=[*self.values, other.values[-1]],
+            constraints=other.constraints and [*(self.constraints or []), other.constraints[-1]],
+            noisy=self.noisy or other.noisy,
+        )
 
     def objection(self, problem: Problem) -> str | None:
         """What the problem no longer agrees with."""
@@ -65,13 +75,7 @@ def _constraints(problem: Problem, points: Array) -> list[list[float]] | None:
 
 
 def _values(problem: Problem, points: Array, errors: list[str]) -> list[float]:
-    variables, values = problem._domain.variables, dict[int, float]()
-    args = problem.args if isinstance(problem.args, tuple) else (problem.args,)
-    objective = Objective(problem.fun, args, problem.vectorized, variables.values)
-    with open_evaluator(objective, 1, timeout=problem.timeout, on_error="skip") as evaluator:
-        evaluator.submit(points, range(len(points)))
-        while len(values) < len(points):
-            outcome = evaluator.collect()
-            values.update(zip(outcome.tickets, outcome.values, strict=True))
-            errors.extend(outcome.errors.values())
-    return [values[k] for k in range(len(points))]
+    with problem._evaluating("skip") as evaluate:
+        values, failures = evaluate(points)
+    errors.extend(failures)
+    return values

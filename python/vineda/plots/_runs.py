@@ -9,6 +9,7 @@ from vineda._run.result import Result
 from vineda._support import checks
 from vineda._support.checks import Array
 from vineda.experiments import Results
+from vineda.experiments._runs import pairs
 from vineda.plots._axes import Axes, axes, expect, plain
 
 # Matplotlib's axes overflow near the largest floats, which objectives return as a penalty.
@@ -32,27 +33,35 @@ def convergence(
     results : experiments.Results or Result
         A study, or a single run.
     problem : str, optional
-        Needed if the study has several.
+        Needed if the study has several. A group's name pools its instances.
     optimum : float, optional
         Plot the distance from this value. By default, the problem's own.
     """
     expect("results", results, Results | Result, "a study's Results or a run's Result")
-    if isinstance(results, Result):
-        title, groups = (
-            "",
-            {"": [np.column_stack([results.history["nfev"], results.history["fun"]])]},
-        )
-    else:
-        cells = results._on(problem)
-        title, groups = cells[0].problem, {cell.algorithm: results._curves(cell) for cell in cells}
-        optimum = cells[0].optimum if optimum is None else optimum
     if optimum is not None:
         optimum = checks.real("optimum", optimum, -LARGEST, LARGEST)
+    if isinstance(results, Result):
+        curve = np.column_stack([results.history["nfev"], results.history["fun"]])
+        title, groups = "", {"": [(curve, optimum)]}
+    else:
+        title, group = results._on(problem)
+        groups = {
+            name: [
+                (pairs(run.curve), scale.optimum if optimum is None else optimum)
+                for run, scale in results._trials(cells)
+                if run.curve
+            ]
+            for name, cells in group.items()
+        }
+    has_optimum = all(own is not None for runs in groups.values() for _, own in runs)
     ax, lowest = axes(ax), np.inf
-    for name, curves in groups.items():
-        if any(map(len, curves)):
-            grid, values = _on_grid(curves)
-            values = values if optimum is None else abs(values - optimum)
+    for name, runs in groups.items():
+        if any(len(curve) for curve, _ in runs):
+            grid, values = _on_grid([curve for curve, _ in runs])
+            if has_optimum:
+                values = abs(
+                    values - np.array([[own] for _, own in runs], float).clip(-LARGEST, LARGEST)
+                )
             values = np.where(abs(values) > LARGEST, np.copysign(np.inf, values), values)
             low, median, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="nearest")
             (line,) = ax.plot(grid, median, label=plain(name))
@@ -64,7 +73,7 @@ def convergence(
     ax.set(
         title=plain(title),
         xlabel="evaluations",
-        ylabel="best value" if optimum is None else "distance from the optimum",
+        ylabel="distance from the optimum" if has_optimum else "best value",
         yscale="log" if 0 <= lowest < np.inf else "linear",
     )
     if title and ax.lines:
@@ -90,15 +99,15 @@ def _on_grid(curves: list[Array]) -> tuple[Array, Array]:
 def run_lengths(results: Results, problem: str | None = None, *, ax: "Axes | None" = None) -> Axes:
     """Plot each algorithm's share of runs that succeeded within a number of evaluations."""
     expect("results", results, Results, "a study's Results")
-    cells, ax = results._on(problem), axes(ax)
-    outcomes = [[(run.nfev, run.success) for run in results._runs(cell)] for cell in cells]
+    (title, group), ax = results._on(problem), axes(ax)
+    outcomes = [[(r.nfev, r.success) for r, _ in results._trials(own)] for own in group.values()]
     counts = [nfev for runs in outcomes for nfev, _ in runs if nfev] or [1]
-    for cell, runs in zip(cells, outcomes, strict=True):
+    for name, runs in zip(group, outcomes, strict=True):
         lengths = sorted(nfev for nfev, success in runs if success)
         shares = np.arange(len(lengths) + 1) / max(len(runs), 1)
         ends = [min(counts) / 1.2, *lengths, max(counts) * 1.2]
-        ax.step(ends, [*shares, shares[-1]], where="post", label=plain(cell.algorithm))
-    ax.set(title=plain(cells[0].problem), xlabel="evaluations", xscale="log")
+        ax.step(ends, [*shares, shares[-1]], where="post", label=plain(name))
+    ax.set(title=plain(title), xlabel="evaluations", xscale="log")
     ax.set(ylabel="share of runs that succeeded", ylim=(-0.03, 1.03))
     _label_counts(ax, max(counts) / min(counts))
     ax.legend()
