@@ -76,3 +76,15 @@ def test_a_run_that_kills_dask_workers_takes_no_other_with_it():
     with Client(n_workers=1, threads_per_worker=1, set_as_default=False, **options) as client:
         records = experiments.run("umda", problems, 1, client=client).records()
     assert [bool(record["error"]) for record in records] == [True, False]
+
+
+def test_a_suite_and_an_outside_optimiser_run_on_dask_as_here(client):
+    def diagonal(fun, bounds, max_evals, seed):
+        for step in range(max_evals):
+            fun([step / max_evals, seed / 2**31])
+
+    problems = experiments.suite("bbob", functions=[1, 21], dims=[2], instances=[1], budget=20)
+    call = ["auto", experiments.External(diagonal)], problems, 2
+    assert experiments.run(*call, client=client).curves() == (
+        experiments.run(*call, workers=1).curves()
+    )

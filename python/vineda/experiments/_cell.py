@@ -78,6 +78,8 @@ class Cell:
         run = run._replace(run=number, seed=seed, seconds=time.perf_counter() - started)
         if self.has_own_code or self.record:
             run = run._replace(build=build())
+        else:
+            run = run._replace(trail=None)
         return run, witnesses().text() if wants_witnesses and run.error is None else None
 
     def solve(self, seed: int, watch: Watch | None = None) -> tuple[Run, Callable[[], Witnesses]]:

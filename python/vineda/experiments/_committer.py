@@ -1,25 +1,60 @@
-"""Stores finished runs on a thread, so that workers need not wait for the disk."""
+"""Two ways to store finished runs, in which the next runs do not wait for the disk."""
 
 import threading
-from collections.abc import Callable, Sequence
-from typing import Any
+import time
+from collections.abc import Sequence
+from typing import TypeAlias
 
+from vineda.experiments._inbox import Inbox
+from vineda.experiments._runs import Run
+from vineda.experiments._store import PATIENCE_SECONDS, Store, StoredCell
+
+# A run with its cell, and with witnesses if they were wanted.
+Finished: TypeAlias = tuple[StoredCell, Run, str | None]
 # With these many runs waiting, the study waits too, so memory stays flat.
 MOST_WAITING = 20_000
+# For these many times the length of a commit, runs go to the inbox. So commits take 5% of the time.
+PAUSE = 20
 
 
-class Committer:
-    """Each commit starts as soon as the last one ends, and takes all that has finished since."""
+class InlineCommitter:
+    """For runs in this process. The next one may kill it, so each is in the file before that."""
 
-    def __init__(self, commit: Callable[[list[Any]], None]) -> None:
-        self._commit, self._changed = commit, threading.Condition()
-        self._waiting: list[Any] = []
+    def __init__(self, store: Store) -> None:
+        self._store, self._committed = store, time.perf_counter()
+        self._inbox: Inbox | None = None
+
+    def add(self, runs: Sequence[Finished]) -> None:
+        store = self._store
+        is_early = time.perf_counter() < self._committed + PAUSE * store.commit_seconds
+        if is_early and self._inbox and self._inbox.put([(c.id, run, w) for c, run, w in runs]):
+            return
+        with store.writing():
+            store.add(runs)
+            row = store.new_inbox() if store.path and (is_early or self._inbox) else None
+        if store.location and row is not None:
+            self._inbox = self._inbox or Inbox(store.location, PATIENCE_SECONDS)
+            self._inbox.take(row)
+        self._committed = time.perf_counter()
+
+    def close(self) -> None:
+        if self._inbox:
+            self._inbox.close()
+            self._store.add([])
+
+
+class ThreadCommitter:
+    """For runs on workers. A commit starts when the last one ends, with all that came since."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._changed = store, threading.Condition()
+        self._waiting: list[Finished] = []
         self._error: BaseException | None = None
         self._is_closed = False
         self._thread = threading.Thread(target=self._work, name="vineda commits")
         self._thread.start()
 
-    def add(self, runs: Sequence[Any]) -> None:
+    def add(self, runs: Sequence[Finished]) -> None:
         """Raises what an earlier commit raised."""
         with self._changed:
             self._waiting.extend(runs)
@@ -46,7 +81,7 @@ class Committer:
             if not runs:
                 return
             try:
-                self._commit(runs)
+                self._store.add(runs)
             except BaseException as error:
                 with self._changed:
                     self._error = error

@@ -85,6 +85,8 @@ class CountedObjective:
         self._nfail, self._first_failure = 0, ""
         # The first gain and the latest, as (point, value).
         self._kept: list[tuple[Array, float]] = []
+        # The sum of all coordinates so far, and the same after 16, 32, 64, … evaluations.
+        self._sum, self._trail = 0.0, list[tuple[int, float]]()
 
     def solve(self, method: External, seed: int) -> Run:
         try:
@@ -147,7 +149,10 @@ class CountedObjective:
         if is_feasible and value < gains.best:
             self._kept[1:] = [(point, self._sign * value)]
         gains.add(value if is_feasible else math.nan)
-        if self._watch and self._watch(gains.nfev, self._sign * gains.best):
+        self._sum += sum(point.tolist())
+        if gains.nfev == 16 << len(self._trail):
+            self._trail.append((gains.nfev, self._sum))
+        if self._watch and self._watch(gains.nfev, self._sign * gains.best, self._sum):
             self._stop = "callback"
         if self._kept and gains.best <= self._target:
             self._stop = "target"
@@ -191,4 +196,5 @@ class CountedObjective:
             params=to_json(variables.values(x)) if variables.names and self._kept else None,
             nfail=self._nfail if self._problem.on_error == "skip" else None,
             gains=packed(gains),
+            trail=packed(np.array([*(p for p in self._trail if p[0] < nfev), (nfev, self._sum)])),
         )

@@ -96,16 +96,17 @@ class Registrar:
             raise self._refusal(cell, "they were run without record", can_insist=False)
         if self.same_problem:
             return lambda: (None, witnesses.renewed(cell.fresh_problem()).text())
-        if witnesses.noisy or not (run := self._repeatable(cell, old)):
-            return lambda: (objection(), None)
-        return lambda: (objection() or _replay.objection(cell, run, seconds), None)
+        runs = [] if witnesses.noisy else self._repeatable(cell, old)
+        return lambda: (objection() or _replay.objection(cell, runs, seconds), None)
 
-    def _repeatable(self, cell: Cell, old: StoredCell) -> Run | None:
-        if not (cell.has_own_code or cell.record):
-            return None
-        # Version 1 is known to agree with later releases in the first generation only.
-        runs = (run for run in self.store.runs(old.id) if old.vineda or run.build)
-        return next((run for run in runs if _replay.can_repeat(cell, run)), None)
+    def _repeatable(self, cell: Cell, old: StoredCell) -> list[Run]:
+        """The first clean run of each build. Only a worker knows which build it has."""
+        first: dict[str | None, Run] = {}
+        for run in self.store.runs(old.id) if cell.has_own_code or cell.record else ():
+            # Version 1 is known to agree with later releases in the first generation only.
+            if (old.vineda or run.build) and run.error is None and not run.nfail:
+                first.setdefault(run.build, run)
+        return list(first.values())
 
     def _namesake_checks(
         self, cells: list[Cell], filled: dict[Any, StoredCell]
@@ -120,15 +121,13 @@ class Registrar:
         for k, cell in enumerate(cells):
             if not (others := namesakes.pop(cell.problem_name, None)):
                 continue
-            # An earlier release may have stored several problems under the name.
             changed = [self._problem_changes(row, cell) for row in others]
             allowed = [[], ["problem.args"]] if self.same_problem else [[]]
             alike = [row for row, found in zip(others, changed, strict=True) if found in allowed]
-            if not alike:
-                reason, can_insist = (
-                    f"it differs in {', '.join(changed[0])}",
-                    ["problem.args"] in changed,
-                )
+            # One recipe that agrees is enough. Version 1's runs can only speak against a setting.
+            if len(alike) < len(others) and not any(row.recipe for row in alike):
+                found = next(found for found in changed if found not in allowed)
+                reason, can_insist = f"it differs in {', '.join(found)}", found == ["problem.args"]
                 raise self._refusal(cell, reason, can_insist, is_namesake=True)
             if not self.same_problem:
                 checks[k] = partial(_namesake_check, cell, [*map(self._witnesses, alike)])

@@ -20,6 +20,8 @@ from vineda.experiments._runs import Run, Watch, packed, sampled, to_json
 from vineda.experiments._witnesses import Witnesses
 
 Record: TypeAlias = Callable[[Result], Mapping[str, Any] | None]
+# A trail has the medians of each of these generations, and of a sample of the later ones.
+FIRST_GENERATIONS = 10
 OWN_COLUMNS = ("algorithm", "problem", "run", "nit", "nfev")
 
 
@@ -87,7 +89,7 @@ class Observer:
             # Through JSON at once, since the user may change the same list in the next generation.
             row = {"nit": result.nit, "nfev": result.nfev, **figures}
             self._figures.append(json.loads(to_json(row)))
-        return bool(self._watch and self._watch(result.nfev, result.fun))
+        return bool(self._watch and self._watch(result.nfev, result.fun, result._latest[-1]))
 
     def _read_rows(self, result: Result) -> None:
         rows, count = result._rows, result.nfev - self._gains.nfev
@@ -104,7 +106,8 @@ class Observer:
     def _run(self, result: Result) -> Run:
         if self._reads_rows:
             self._read_rows(result)
-        curve = np.column_stack([result.history["nfev"], result.history["fun"]])
+        history = np.asarray(result.history)
+        curve, medians = (np.column_stack([history["nfev"], history[k]]) for k in ("fun", "median"))
         gains = self._gains.table()
         if result.noisy:
             # The best draw is luck, so the estimates stand in, from the first feasible point on.
@@ -122,4 +125,7 @@ class Observer:
             nfail=result.nfail if self._problem.on_error == "skip" else None,
             gains=packed(gains[gains[:, 0] <= result.nfev]),
             figures=to_json(self._figures) if self._record else None,
+            trail=packed(
+                np.vstack([medians[:FIRST_GENERATIONS], sampled(medians[FIRST_GENERATIONS:])])
+            ),
         )

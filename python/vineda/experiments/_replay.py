@@ -16,9 +16,9 @@ from vineda.experiments._runs import Run, pairs
 ACCEPTED = "accepted"
 # The time for one algorithm's repeats, over all problems.
 SECONDS = 2.0
-# However long it takes, a repeat covers these many gains after the first generation, if they come
-# within these many points of the curve.
-FEWEST_GAINS, MOST_POINTS = 3, 10
+# However long it takes, a repeat covers these many changes in the stored trail, if they come within
+# these many points.
+FEWEST_CHANGES, MOST_POINTS = 3, 10
 # Unseeded code cannot be checked, so a refusal takes these many equal repeats.
 REPEATS = 3
 # Another processor or BLAS may round otherwise.
@@ -26,19 +26,18 @@ TOLERANCE = 1e-7
 
 
 class Trace(NamedTuple):
-    """The best values at a stored curve's evaluations, and the figures of those generations."""
+    """The values at a stored trail's evaluations, and the figures of those generations."""
 
     values: list[float]
     figures: Any
 
 
-def can_repeat(cell: Cell, run: Run) -> bool:
+def _can_repeat(cell: Cell, run: Run) -> bool:
     """Whether only the user's code can make the run come out otherwise."""
-    if run.error is not None or run.nfail or not run.curve or run.build == ACCEPTED:
+    if run.build == ACCEPTED or not (run.trail or run.curve):
         return False
-    if isinstance(cell.method, External) or run.build == build():
-        return cell.has_own_code or cell.record is not None
-    return cell.has_own_code and _is_published(cell)
+    is_ours_alike = isinstance(cell.method, External) or run.build == build()
+    return is_ours_alike or (cell.has_own_code and _is_published(cell))
 
 
 def _is_published(cell: Cell) -> bool:
@@ -52,12 +51,18 @@ def _is_published(cell: Cell) -> bool:
     )
 
 
-def objection(cell: Cell, stored: Run, seconds: float) -> str | None:
-    """Repeats as much of the run as took ``seconds``."""
-    is_same_build, curve = stored.build == build(), pairs(stored.curve)
-    share = min(seconds / max(stored.seconds, 1e-9), 1.0) * is_same_build
+def objection(cell: Cell, runs: list[Run], seconds: float) -> str | None:
+    """Repeats as much of one of the runs as took ``seconds``."""
+    usable = [run for run in runs if _can_repeat(cell, run)]
+    if not usable:
+        return None
+    stored = max(usable, key=lambda run: run.build == build())
+    # Before format 3 the best values must serve as the trail.
+    is_same_build, curve = stored.build == build(), pairs(stored.trail or stored.curve)
+    goes_far = is_same_build or isinstance(cell.method, External)
+    share = min(seconds / max(stored.seconds, 1e-9), 1.0) * goes_far
     changes = np.flatnonzero(curve[1:MOST_POINTS, 1] != curve[:-1, 1][: MOST_POINTS - 1]) + 1
-    fewest = changes[FEWEST_GAINS - 1] + 1 if len(changes) >= FEWEST_GAINS else MOST_POINTS
+    fewest = changes[FEWEST_CHANGES - 1] + 1 if len(changes) >= FEWEST_CHANGES else MOST_POINTS
     curve = curve[: max(fewest, np.count_nonzero(curve[:, 0] <= share * stored.nfev))]
     counts = curve[:, 0].tolist()
     expected = Trace([*curve[:, 1].tolist()], _figures(stored, counts[-1]))
@@ -67,7 +72,7 @@ def objection(cell: Cell, stored: Run, seconds: float) -> str | None:
         expected.values.append(math.nan)
     traces: list[Trace] = []
     while len(traces) < REPEATS:
-        trace, error = _repeat(cell, stored.seed, counts)
+        trace, error = _repeat(cell, stored, counts)
         if error:
             return f"a stored run now fails, with {error}"
         traces.append(trace)
@@ -86,18 +91,18 @@ def objection(cell: Cell, stored: Run, seconds: float) -> str | None:
     return reason
 
 
-def _repeat(cell: Cell, seed: int, counts: list[float]) -> tuple[Trace, str | None]:
+def _repeat(cell: Cell, stored: Run, counts: list[float]) -> tuple[Trace, str | None]:
     last = max(count for count in counts if count < math.inf)
     found = dict.fromkeys(counts, math.nan)
 
-    def watch(nfev: int, best: float) -> bool:
+    def watch(nfev: int, best: float, entry: float) -> bool:
         if nfev in found:
-            found[nfev] = best
+            found[nfev] = entry if stored.trail else best
         elif nfev > last:
-            found[math.inf] = best
+            found[math.inf] = nfev
         return nfev > last or nfev == counts[-1]
 
-    run, _ = cell.solve(seed, watch)
+    run, _ = cell.solve(stored.seed, watch)
     return Trace([found[count] for count in counts], _figures(run, last)), run.error
 
 

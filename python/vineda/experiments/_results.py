@@ -236,10 +236,14 @@ class Results:
         name, group = self._on(problem)
         checks.choice("first", first, group)
         checks.choice("second", second, group)
-        a, b = self._trials(group[first]), self._trials(group[second])
+        pair = {key: group[key] for key in (first, second)}
+        if len({cell.problem for cells in pair.values() for cell in cells}) == 1:
+            # The values rank as their gaps do, and only one call may have given the optimum.
+            pair = {key: [cells[0]._replace(optimum=None)] for key, cells in pair.items()}
+        a, b = self._trials(pair[first]), self._trials(pair[second])
         if not a or not b:
             raise ValueError(f"{first!r} and {second!r} must both have runs to compare")
-        check_comparable(name, {first: group[first], second: group[second]})
+        check_comparable(name, pair)
         # An outside optimiser has no generations, and ends at the very hit.
         is_exact = any(trial.run.nfev and not trial.run.nit for trial in a + b)
         return _statistics.mann_whitney(a, b, is_exact)
@@ -317,9 +321,10 @@ class Results:
             "successes": int(success.sum()),
             "errors": len(table) - len(nfev),
             **mean_and_sd("evals", nfev),
-            **mean_and_sd("best", best),
-            **(mean_and_sd("gap", gap) if has_optimum else {}),
+            # A mean over instances with other optima says nothing.
+            **({} if len({cell.optimum for cell in cells}) > 1 else mean_and_sd("best", best)),
             "ert": float(nfev.sum() / hit.sum()) if hit.any() else math.inf,
+            **(mean_and_sd("gap", gap) if has_optimum else {}),
         }
 
     def __repr__(self) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 from vineda._support.checks import Array
 
 CURVE_POINTS = 100
-# Gets the evaluations and the best value so far. True ends the run.
-Watch: TypeAlias = Callable[[int, float], bool]
+# Gets the evaluations, the best value so far, and the entry of a trail. True ends the run.
+Watch: TypeAlias = Callable[[int, float, float], bool]
 
 
 class Run(NamedTuple):
@@ -21,7 +21,8 @@ class Run(NamedTuple):
     ``gains`` has (nfev, fun) of the feasible improvements, and is None before format 3.
     ``params`` is JSON, for named variables. ``nfail`` is there if the problem skips failures.
     ``figures`` is JSON: what ``record`` returned in each generation.
-    ``build`` identifies the library's code, if a user's code had a part in the run.
+    If a user's code had a part in the run, ``build`` identifies the library's code, and ``trail``
+    has (nfev, a number that depends on all points of the search), to compare a repeat with.
     """
 
     run: int = 0
@@ -40,6 +41,7 @@ class Run(NamedTuple):
     gains: bytes | None = b""
     figures: str | None = None
     build: str | None = None
+    trail: bytes | None = None
 
     @property
     def reached_target(self) -> bool:

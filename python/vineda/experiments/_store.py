@@ -7,9 +7,11 @@ in a second file, and needs shared memory that a network file system does not ha
 import contextlib
 import json
 import math
+import secrets
 import shutil
 import sqlite3
 import tempfile
+import time
 import weakref
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -18,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vineda.experiments import _read_only
+from vineda.experiments import _inbox, _read_only
 from vineda.experiments._runs import Run
 
 APPLICATION_ID = int.from_bytes(b"VEDA")
@@ -38,11 +40,14 @@ MIGRATIONS = (
     ALTER TABLE cells ADD witnesses TEXT;
     ALTER TABLE runs ADD params TEXT; ALTER TABLE runs ADD nfail INTEGER""",
     """ALTER TABLE cells ADD labels TEXT; ALTER TABLE runs ADD gains BLOB;
-    ALTER TABLE runs ADD figures TEXT; ALTER TABLE runs ADD build TEXT""",
+    ALTER TABLE runs ADD figures TEXT; ALTER TABLE runs ADD build TEXT;
+    ALTER TABLE runs ADD trail BLOB;
+    CREATE TABLE inbox (id INTEGER PRIMARY KEY, data BLOB NOT NULL)""",
 )
 PATH_FAULTS = ("CANTOPEN", "READONLY", "IOERR", "FULL", "BUSY", "LOCKED", "PERM")
 PAGE_ROWS = 1000
 PATIENCE_SECONDS = 60
+RUN_VALUES = f"VALUES (?{', ?' * len(Run._fields)})"
 
 
 class StudyPathError(OSError, ValueError):
@@ -84,7 +89,9 @@ class Store:
             raise FileNotFoundError(
                 f"{path} {'needs its folder first' if create else 'is missing'}"
             )
-        self.path = path
+        self.path, self.location = path, path and path.resolve()
+        # How long the last transaction took.
+        self.commit_seconds = 0.0
         self.is_read_only = bool(
             path and path.exists() and not _read_only.is_writable(path.resolve())
         )
@@ -100,6 +107,11 @@ class Store:
             raise ValueError(
                 f"{path} has format version {version}, newer than {VERSION}; upgrade vineda"
             )
+        if unfiled := self._unfiled():
+            if create and not self.is_read_only:
+                self.add([])
+            else:
+                self._show(unfiled)
 
     def check_writable(self) -> None:
         if self.is_read_only:
@@ -138,16 +150,18 @@ class Store:
 
     def add(self, runs: Sequence[tuple[StoredCell, Run, str | None]]) -> None:
         """Stores runs. A cell keeps the first witnesses that one of its runs brings."""
-        if not runs:
-            return
-        insert = f"INSERT OR IGNORE INTO runs VALUES (?{', ?' * len(Run._fields)})"
-        witness = "UPDATE cells SET witnesses = ? WHERE id = ? AND witnesses IS NULL"
         with self.writing():
             for cell in {cell.id: cell for cell, _, _ in runs}.values():
                 if self._value("SELECT recipe FROM cells WHERE id = ?", cell.id) != cell.recipe:
                     raise self._taken(cell)
-            self._db.executemany(insert, [(cell.id, *run) for cell, run, _ in runs])
-            self._db.executemany(witness, [(text, cell.id) for cell, _, text in runs if text])
+            self._insert([(cell.id, run, text) for cell, run, text in runs])
+
+    def new_inbox(self) -> int:
+        """An empty row of the inbox, which lasts until any process begins a transaction."""
+        row = secrets.randbits(62)
+        with self.writing():
+            self._db.execute("INSERT INTO inbox VALUES (?, zeroblob(?))", (row, _inbox.SIZE))
+        return row
 
     def counts(self, cell: int, runs: int) -> tuple[int, int]:
         """How many of the first ``runs`` are done, and how many of those failed."""
@@ -189,18 +203,17 @@ class Store:
         weakref.finalize(self, self._db.close)
 
     def _source(self) -> Path | str:
-        if self.path is None:
+        if (path := self.location) is None:
             return ""
-        path = self.path.resolve()
         if not (self.is_read_only and path.is_file()):
             return path
         return _read_only.address(path) or self._copy()
 
     def _copy(self) -> Path:
-        assert self.path
+        assert self.location
         folder = Path(tempfile.mkdtemp(prefix="vineda-"))
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        return _read_only.locked_copy(self.path.resolve(), folder, PATIENCE_SECONDS)
+        return _read_only.locked_copy(self.location, folder, PATIENCE_SECONDS)
 
     @contextlib.contextmanager
     def _usable(self) -> Iterator[None]:
@@ -218,16 +231,49 @@ class Store:
         if self._db.in_transaction:
             yield
             return
+        started = time.perf_counter()
         with self._usable(), self._db:
             if self._value("PRAGMA journal_mode") == "wal":
                 self._db.execute("PRAGMA journal_mode = DELETE")
-            self._db.execute("BEGIN IMMEDIATE")
+            if self._is_blank and self.path:
+                # The file shrinks again when the inbox goes. Only its first write can ask for that.
+                self._db.execute("BEGIN")
+                self._db.execute("PRAGMA auto_vacuum = FULL")
+            else:
+                self._db.execute("BEGIN IMMEDIATE")
             self._is_blank = False
             if (version := self._value("PRAGMA user_version")) < VERSION:
                 for statement in ";".join(MIGRATIONS[version:]).split(";"):
                     self._db.execute(statement)
                 self._db.execute(f"PRAGMA user_version = {VERSION}")
+            self._insert(self._unfiled())
+            self._db.execute("DELETE FROM inbox")
             yield
+        self.commit_seconds = time.perf_counter() - started
+
+    def _insert(self, runs: Sequence[tuple[int, Any, str | None]]) -> None:
+        witness = "UPDATE cells SET witnesses = ? WHERE id = ? AND witnesses IS NULL"
+        rows = [(cell, *run) for cell, run, _ in runs]
+        self._db.executemany(f"INSERT OR IGNORE INTO runs {RUN_VALUES}", rows)
+        self._db.executemany(witness, [(text, cell) for cell, _, text in runs if text])
+
+    def _unfiled(self) -> list[Any]:
+        if self._value("PRAGMA user_version") < 3:
+            return []
+        blobs = self._rows("SELECT data FROM inbox")
+        return [entry for (data,) in blobs for entry in _inbox.entries(data)]
+
+    def _show(self, unfiled: list[Any]) -> None:
+        """For a reader, a temporary view with the inbox's runs hides the table of its name."""
+        with self._usable():
+            self._db.execute("CREATE TEMP TABLE unfiled AS SELECT * FROM main.runs WHERE 0")
+            rows = {(cell, run[0]): (cell, *run) for cell, run, _ in unfiled}
+            self._db.executemany(f"INSERT INTO unfiled {RUN_VALUES}", rows.values())
+            self._db.execute(
+                "CREATE TEMP VIEW runs AS SELECT * FROM main.runs UNION ALL "
+                "SELECT * FROM unfiled AS u WHERE NOT EXISTS "
+                "(SELECT 1 FROM main.runs WHERE cell = u.cell AND run = u.run)"
+            )
 
     def _rows(self, query: str, *arguments: object) -> list[Any]:
         with self._usable():
@@ -239,6 +285,8 @@ class Store:
                     raise
             self._db.close()
             self._connect(self._copy())
+            if unfiled := self._unfiled():
+                self._show(unfiled)
             return self._db.execute(query, arguments).fetchall()
 
     def _value(self, query: str, *arguments: object) -> Any:

@@ -2,11 +2,11 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import Any
 
 from vineda._evaluation.cluster import IMPORT_REMEDY, Cluster
 from vineda._evaluation.crews import foreign_crew, local_crew, worker_count
@@ -16,7 +16,7 @@ from vineda._storage.documents import FilePath, as_path
 from vineda._support import bars, checks
 from vineda._support.extras import require
 from vineda.experiments._cell import Cell
-from vineda.experiments._committer import Committer
+from vineda.experiments._committer import Finished, InlineCommitter, ThreadCommitter
 from vineda.experiments._grid import Algorithms, Problems, missing, read_grid, read_shard, shares
 from vineda.experiments._identity import Registrar
 from vineda.experiments._observer import Record
@@ -24,7 +24,6 @@ from vineda.experiments._results import Results
 from vineda.experiments._runs import Run
 from vineda.experiments._store import Store, StoredCell
 
-Finished: TypeAlias = tuple[StoredCell, Run, str | None]
 MAX_RUNS = 10**9
 
 
@@ -59,7 +58,10 @@ class Runner:
         unwitnessed = {row.id for row in rows if row.witnesses is None}
         batches = self._submissions(cells, rows, [numbers for _, numbers in left], unwitnessed)
         total = done + sum(count for count, _ in left)
-        with bars.bar(self.progress, total, "runs", done) as advance, self._committing() as commit:
+        with (
+            bars.bar(self.progress, total, "runs", done) as advance,
+            closing(self._committer()) as committer,
+        ):
             out, size = 0, 1
             while failed <= max_failures:
                 while out < 2 * crew.slots * size and (size := next(batches, 0)):
@@ -67,7 +69,7 @@ class Runner:
                 if not out:
                     break
                 finished = [self._outcome(*item) for item in crew.collect()]
-                commit(finished)
+                committer.add(finished)
                 unwitnessed -= {row.id for row, _, witnesses in finished if witnesses}
                 out, done = out - len(finished), done + len(finished)
                 failed += sum(not run.success for _, run, _ in finished)
@@ -75,14 +77,10 @@ class Runner:
         crew.abandon()
         return Results(store, rows, runs)
 
-    @contextmanager
-    def _committing(self) -> Iterator[Callable[[Sequence[Finished]], None]]:
-        if isinstance(self.crew, InProcess):
-            # The next run may kill this very process, so it waits until the last one is stored.
-            yield self.store.add
-        else:
-            with closing(Committer(self.store.add)) as committer:
-                yield committer.add
+    def _committer(self) -> InlineCommitter | ThreadCommitter:
+        return (InlineCommitter if isinstance(self.crew, InProcess) else ThreadCommitter)(
+            self.store
+        )
 
     def _submissions(
         self,
