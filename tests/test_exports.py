@@ -61,6 +61,14 @@ def test_cocopp_finds_our_running_times(results, tmp_path):
         results.to_coco(tmp_path / "coco")
 
 
+def test_cocopp_reads_runs_that_begin_or_stay_without_a_value(tmp_path):
+    values = iter([np.nan, np.inf, 5.0, 0.5] + [np.nan] * 4)
+    problem = Problem(lambda x: next(values), [(0, 1)] * 2, max_evals=4, optimum=0)
+    folders = experiments.run("umda", problem, 2, workers=1).to_coco(tmp_path)
+    ((*_, erts),), _ = json.loads(run_script(COCOPP, tmp_path, [10, 1], *folders).splitlines()[-1])
+    assert erts == [3 + 4, 4 + 4]
+
+
 def read_ioh(folder):
     import iohinspector
 

@@ -68,6 +68,15 @@ def test_an_outside_optimiser_wins_nothing_with_an_infeasible_point(kept):
     assert (record["fun"], record["success"], len(fun.calls)) == (4, False, 2 - kept)
 
 
+@pytest.mark.parametrize("settings", [{}, {"timeout": 60}])
+def test_a_failure_costs_an_outside_optimiser_one_evaluation(settings):
+    seen, points = [], [[0], [np.nan], [2], [4]]
+    problem = Problem(lambda x: 1 / float(x[0]), [(0, 4)], max_evals=9, on_error="skip", **settings)
+    (record,) = run(External(lambda fun, *_: seen.extend(fun(points))), problem).records()
+    assert seen == [np.inf, np.inf, 0.5, 0.25]
+    assert (record["nfev"], record["nfail"], record["error"]) == (4, 1, None)
+
+
 def test_an_outside_optimiser_gets_numbers_for_named_variables():
     space = {"n": vineda.Integer(0, 3), "word": vineda.Choice(["three", "one"])}
     problem = Problem(lambda p, k: k * p["n"] + len(p["word"]), space, max_evals=99, args=(2,))

@@ -17,6 +17,8 @@ from vineda.experiments._groups import Group, Trial
 from vineda.experiments._store import StoredCell
 from vineda.experiments._suite import FUNCTIONS
 
+# It stands for "no value yet". JSON has no infinity, and cocopp never finishes reading one.
+LARGEST = 1e100
 COCO_COLUMNS = (
     "% f evaluations | g evaluations | best noise-free fitness - Fopt ({:.12e}) + sum g_i+ | "
     "measured fitness | best measured fitness or single-digit g-values | x1 | x2...\n"
@@ -37,7 +39,7 @@ class Entry(NamedTuple):
         """Both formats begin at the first evaluation and end at the last."""
         gains, end = self.trial.gains, self.trial.run.nfev
         rows = np.vstack([[1, self.trial.scale.sign * np.inf], gains])
-        rows = np.vstack([rows, [end, rows[-1, 1]]])
+        rows = np.vstack([rows, [end, rows[-1, 1]]]).clip(-LARGEST, LARGEST)
         return rows.compress(np.append(rows[1:, 0] != rows[:-1, 0], True), axis=0)
 
 
@@ -128,9 +130,7 @@ def _write_coco(
                 f"{nfev:.0f} 0 {scale.loss(fun):+.16e} {fun:+.16e} {fun:+.16e}\n"
                 for nfev, fun in rows.tolist()
             ]
-            ends.append(
-                f"{entry.instance}:{entry.trial.run.nfev}|{min(entry.trial.loss, 1e308):.1e}"
-            )
+            ends.append(f"{entry.instance}:{entry.trial.run.nfev}|{scale.loss(rows[-1, 1]):.1e}")
         data = f"data_f{number}/bbobexp_f{number}_DIM{dim}"
         for suffix in (".dat", ".tdat"):
             _save(home / f"{data}{suffix}", "".join(lines))
@@ -152,8 +152,7 @@ def _write_ioh(
     is_maximised = scale.optimum is None and scale.sign < 0
 
     def shown(trial: Trial, fun: float) -> float:
-        # JSON has no infinity.
-        return float(np.nan_to_num(fun if trial.scale.optimum is None else trial.scale.loss(fun)))
+        return float(fun if trial.scale.optimum is None else trial.scale.loss(fun))
 
     for dim, entries in runs.items():
         lines, summaries = [], []

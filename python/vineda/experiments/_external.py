@@ -141,15 +141,18 @@ class CountedObjective:
         if self._stop:
             raise RunEnded
         gains = self._gains
+        # A point that is not finite has no value.
+        total, value, is_feasible = sum(point.tolist()), math.inf, False
         try:
-            value, is_feasible = self._measured(point[None])
+            if math.isfinite(total) or np.isfinite(point).all():
+                value, is_feasible = self._measured(point[None])
         except (Exception, SystemExit) as raised:
             self._stop, self._error = "error", described(raised)
             raise RunEnded from raised
         if is_feasible and value < gains.best:
             self._kept[1:] = [(point, self._sign * value)]
         gains.add(value if is_feasible else math.nan)
-        self._sum += sum(point.tolist())
+        self._sum += total
         if gains.nfev == 16 << len(self._trail):
             self._trail.append((gains.nfev, self._sum))
         if self._watch and self._watch(gains.nfev, self._sign * gains.best, self._sum):
@@ -165,8 +168,6 @@ class CountedObjective:
     def _measured(self, row: Array) -> tuple[float, bool]:
         """The value to minimise, and whether the point may count. Without a value it is inf."""
         constraints, is_feasible = self._domain.constraints, True
-        if not np.isfinite(row).all():
-            return math.inf, False
         if constraints:
             excess = constraints.excess(constraints.values(row))[0]
             if excess[constraints.limits.is_kept].any():

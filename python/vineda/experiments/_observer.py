@@ -8,7 +8,6 @@ import numpy as np
 
 from vineda._archive.archive import VIOLATION
 from vineda._archive.rows import BARRED
-from vineda._evaluation.command import Command
 from vineda._evaluation.tasks import described
 from vineda._run.result import Result
 from vineda._search.methods import EDA
@@ -40,8 +39,7 @@ class Observer:
     def __init__(self, problem: Problem, record: Record | None, watch: Watch | None) -> None:
         self._problem, self._record, self._watch = problem, record, watch
         self._gains, self._figures = Gains(problem), list[dict[str, Any]]()
-        is_apart = problem.timeout is not None or isinstance(problem.fun, Command)
-        self._reads_rows = is_apart or problem.constraints is not None or problem.on_error == "skip"
+        self._reads_rows = problem.constraints is not None or not problem._is_direct
         self._result: Result | None = None
 
     def solve(self, method: EDA, seed: int) -> Run:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 from numpy.typing import ArrayLike
 
 from vineda import benchmarks
+from vineda._evaluation.command import Command
 from vineda._evaluation.evaluator import check_failure_settings, open_evaluator
 from vineda._evaluation.objective import Objective
 from vineda._problem.domain import Domain, SearchBounds
@@ -127,6 +128,12 @@ class Problem:
     def _sign(self) -> float:
         return 1.0 if self.sense == "min" else -1.0
 
+    @property
+    def _is_direct(self) -> bool:
+        """Whether each evaluation is one call of ``fun`` in this process, which ends in a value."""
+        is_apart = self.timeout is not None or isinstance(self.fun, Command)
+        return not is_apart and self.on_error == "raise"
+
     @contextmanager
     def _evaluating(
         self, on_error: str | None = None
@@ -134,6 +141,9 @@ class Problem:
         """Yields a function from rows of numbers to their values and the failures' messages."""
         args = self.args if isinstance(self.args, tuple) else (self.args,)
         objective = Objective(self.fun, args, self.vectorized, self._domain.variables.values)
+        if self._is_direct and on_error is None:
+            yield lambda points: (objective(points), [])
+            return
         on_error = on_error or self.on_error
         with open_evaluator(objective, 1, timeout=self.timeout, on_error=on_error) as evaluator:
 
