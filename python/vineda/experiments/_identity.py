@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
@@ -38,7 +38,7 @@ class Registrar:
         """The cells as they go on, and their rows. A refusal leaves the file as it was."""
         present = {row[1:3]: row for row in self.store.cells()}
         filled = {key: row for key, row in present.items() if self.store.has_results(row.id)}
-        cells = [self._as_begun(cell, list(filled.values())) for cell in cells]
+        cells = list(_as_begun(cells, list(filled.values())))
         rows = [row_of(cell, present.get(cell.names), self.planned_runs) for cell in cells]
         resumed = {k: filled[cell.names] for k, cell in enumerate(cells) if cell.names in filled}
         sizes, checks = Counter(row.algorithm for row in resumed.values()), {}
@@ -64,19 +64,6 @@ class Registrar:
         if self.same_problem and own:
             self.store.set_build(own, _replay.ACCEPTED)
         return cells, rows
-
-    def _as_begun(self, cell: Cell, filled: list[StoredCell]) -> Cell:
-        """A name that an earlier release's default began under goes on with that recipe."""
-        asked = cell.method
-        if not isinstance(asked, EDA) or replace(asked, population=None) != METHODS["auto"]:
-            return cell
-        for method in earlier_recipes(METHODS["auto"]):
-            method = replace(method, population=asked.population)
-            earlier = replace(cell, method=method, is_default=True)
-            for row in filled:
-                if row.algorithm == cell.algorithm_name and _began_with(row, earlier):
-                    return earlier
-        return replace(cell, is_default=True)
 
     def _check(self, cell: Cell, old: StoredCell, seconds: float) -> Check:
         """Refuses other settings, and returns the check of the functions."""
@@ -182,6 +169,24 @@ def _namesake_check(cell: Cell, witnesses: list[Witnesses]) -> tuple[str | None,
 
 def _call(function: Callable[[], Any], _: None) -> Any:
     return function()
+
+
+def _as_begun(cells: Sequence[Cell], filled: list[StoredCell]) -> Iterator[Cell]:
+    """A name that an earlier release's default began under goes on with that recipe."""
+    begun: dict[tuple[str, int | None], EDA] = {}
+    for cell in cells:
+        asked = cell.method
+        if not isinstance(asked, EDA) or replace(asked, population=None) != METHODS["auto"]:
+            yield cell
+            continue
+        if (key := (cell.algorithm_name, asked.population)) not in begun:
+            own = [row for row in filled if row.algorithm == cell.algorithm_name]
+            earlier = [replace(m, population=key[1]) for m in earlier_recipes(METHODS["auto"])]
+            begun[key] = next(
+                (m for m in earlier if any(_began_with(r, replace(cell, method=m)) for r in own)),
+                asked,
+            )
+        yield replace(cell, method=begun[key], is_default=True)
 
 
 def _began_with(row: StoredCell, cell: Cell) -> bool:

@@ -67,9 +67,12 @@ def merge(paths: Iterable[FilePath], path: FilePath | None = None) -> Results:
 def _absorb(store: Store, source: Store, cells: Sequence[StoredCell]) -> None:
     present = {cell[1:3]: cell for cell in store.cells()}
     namesakes = {cell.problem: cell for cell in present.values() if store.has_results(cell.id)}
+    taken, pairs = list[StoredCell](), list[tuple[StoredCell | None, StoredCell]]()
     for cell in cells:
         old, has_results = present.get(cell[1:3]), source.has_results(cell.id)
-        if old and store.has_results(old.id):
+        if old and not has_results and old.recipe and old.recipe == cell.recipe:
+            new = old
+        elif old and store.has_results(old.id):
             if changed := _changes(old, cell):
                 if has_results:
                     raise _refusal(source.path, cell, f"they differ in {', '.join(changed)}")
@@ -83,7 +86,9 @@ def _absorb(store: Store, source: Store, cells: Sequence[StoredCell]) -> None:
         if planned := max(cell.label("runs", 0), old.label("runs", 0) if old else 0):
             labels = json.loads(new.labels or "{}") | {"runs": planned}
             new = new._replace(labels=json.dumps(labels))
-        (new,) = store.register([(old, new)])
+        taken.append(cell)
+        pairs.append((old, new))
+    for cell, new in zip(taken, store.register(pairs), strict=True):
         runs = source.runs(cell.id)
         while page := list(islice(runs, PAGE_ROWS)):
             _add(store, new, page, source.path)
