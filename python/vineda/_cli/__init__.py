@@ -5,11 +5,11 @@ import click
 from vineda import __version__
 from vineda._cli.campaign import ask, tell
 from vineda._cli.run import run
-from vineda._cli.studies import reproduce, study
+from vineda._cli.studies import merge, reproduce, study
 
 
 @click.group(
-    commands=[run, ask, tell, study, reproduce],
+    commands=[run, ask, tell, study, merge, reproduce],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="vineda")
