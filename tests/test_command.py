@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from helpers import is_gone, start_script, wait_until
 from vineda import Command
+from vineda._evaluation import printed
 from vineda._evaluation.printed import read_value
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are sh scripts")
@@ -51,9 +52,20 @@ def test_anything_else_is_no_number(data):
         read(data)
 
 
-def test_the_end_of_a_long_line_is_no_number():
-    with pytest.raises(ValueError, match="overlong"):
-        read(b"x" * 65_536 + b"12")
+def test_a_match_in_a_long_line_counts():
+    assert read(b"E = 1\n" + b"." * 200_000 + b" E = 2 " + b"." * 200_000, r"E = (\S+)") == 2
+
+
+def test_a_line_too_long_to_hold_hides_no_value(monkeypatch):
+    monkeypatch.setattr(printed, "BLOCK", 8)
+    monkeypatch.setattr(printed, "LONGEST_LINE", 16)
+    data = b"E = 1\n" + b"." * 50 + b"E = 2\n"
+    for pattern in (None, r"E = (\S+)"):
+        with pytest.raises(ValueError, match="shorter lines"):
+            read(data, pattern)
+    with pytest.raises(ValueError, match="shorter lines"):
+        printed.read_residuals(io.BytesIO(data), re.compile(r"E = (\S+)"))
+    assert read(data + b"E = 3\nend\n", r"E = (\S+)") == 3
 
 
 @given(st.floats(allow_nan=False), st.sampled_from("eEdD"), st.binary())
@@ -133,6 +145,12 @@ def test_a_killed_run_leaves_neither_the_program_nor_its_folder(tmp_path):
         ({"templates": {"../a": ""}}, "templates"),
         ({"output": "/etc/a"}, "output"),
         ({"pattern": "E = .*"}, "one group"),
+        ({"outputs": {"mass": "m = .*"}}, r"outputs\['mass'\] must have one group"),
+        ({"outputs": {}}, "outputs is empty"),
+        ({"outputs": ["(.)"]}, "outputs must be a dict"),
+        ({"outputs": {"a": "(.)"}, "pattern": "(.)"}, "outputs and pattern"),
+        ({"outputs": {"a": "(.)"}, "residuals": True}, "outputs and residuals"),
+        ({"residuals": "out.txt"}, "residuals"),
         ({"env": {"A": None}}, "env"),
     ],
 )

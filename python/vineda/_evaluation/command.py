@@ -1,18 +1,19 @@
 """An outside program as the objective."""
 
+import copy
 import os
 import re
 import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path, PurePath
 from typing import IO, Any
 
 from vineda._evaluation import fields
-from vineda._evaluation.printed import read_value
+from vineda._evaluation.printed import read_outputs, read_residuals, read_value
 from vineda._evaluation.tasks import SCRATCH, exit_text
 from vineda._storage.documents import FilePath, as_path
 from vineda._support import checks
@@ -38,6 +39,11 @@ class Command:
         Read this file, which the program writes, instead of what it prints.
     pattern : str, optional
         A regular expression whose one group is the value. Its last match in any line counts.
+    outputs : dict of name: str, optional
+        A pattern for each of several numbers. An evaluation then returns a dict of them.
+    residuals : bool
+        Return an array, for `least_squares`: all the numbers of an output that holds nothing
+        else, or the group in every match of ``pattern``.
     env : dict of str: str, optional
         Environment variables to add.
     cwd : path, optional
@@ -56,6 +62,11 @@ class Command:
     0.0015
     """
 
+    # Set on an instance only when used, so that other commands keep their identity in a store.
+    _outputs: Mapping[str, re.Pattern[str]] | None = None
+    _residuals = False
+    _optional: tuple[str, ...] = ()
+
     def __init__(
         self,
         arguments: Sequence[FilePath],
@@ -64,6 +75,8 @@ class Command:
         files: Sequence[FilePath] = (),
         output: str | None = None,
         pattern: str | None = None,
+        outputs: Mapping[str, str] | None = None,
+        residuals: bool = False,
         env: Mapping[str, str] | None = None,
         cwd: FilePath | None = None,
     ) -> None:
@@ -82,21 +95,34 @@ class Command:
             if not path.exists():
                 raise FileNotFoundError(f"{path} is missing; check cwd and files")
         self._output = None if output is None else _file_name("output", output)
-        self._pattern = None if pattern is None else _pattern(pattern)
+        self._pattern = None if pattern is None else _pattern("pattern", pattern)
+        if checks.flag("residuals", residuals):
+            self._residuals = True
+        if outputs is not None:
+            if pattern is not None or residuals:
+                other = "residuals=True" if residuals else "pattern"
+                raise ValueError(f"outputs and {other} both say what to read; give one of them")
+            self._outputs = {
+                name: _pattern(f"outputs[{name!r}]", text)
+                for name, text in _mapping("outputs", outputs).items()
+            }
+            if not self._outputs:
+                raise ValueError(r"outputs is empty; give patterns, as in {'value': 'f = (\S+)'}")
         self._env = {name: _text("env", value) for name, value in _mapping("env", env).items()}
         self._fields = [
             *(name for word in self._arguments for name in fields.argument_fields(word)),
             *(name for text in self._templates.values() for name in fields.template_fields(text)),
         ]
 
-    def __call__(self, x: Any) -> float:
+    def __call__(self, x: Any) -> Any:
         values = fields.named_values(x)
-        words = [fields.fill_argument(word, values) for word in self._arguments]
+        absent = {name for name in self._optional if name not in values}
+        words = fields.fill_arguments(self._arguments, values, absent)
         with ExitStack() as stack:
             folder = self._cwd
             if self._templates or self._files or self._output:
                 folder = Path(stack.enter_context(_temporary_folder()))
-                self._prepare(folder, values)
+                self._prepare(folder, values, absent)
             # Unlike pipes, files take any amount, and a program's children cannot keep us waiting.
             out, err = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))
             status = self._run(words, folder, out, err)
@@ -108,7 +134,7 @@ class Command:
                 source = (
                     stack.enter_context((folder / self._output).open("rb")) if self._output else out
                 )
-                return read_value(source, self._pattern)
+                return self._read(source)
             except (ValueError, OSError) as error:
                 what = (
                     f"ended with exit status 0, but {self._output or 'its output'} gives no value"
@@ -119,6 +145,26 @@ class Command:
     def __repr__(self) -> str:
         return f"Command({self._arguments!r})"
 
+    def _with_optional(self, names: Iterable[str]) -> "Command":
+        """A copy that drops the arguments and template lines of those that a point lacks."""
+        optional = tuple(sorted({*self._optional, *names}))
+        fields.check_optional(self._arguments, self._templates.values(), optional)
+        command = copy.copy(self)
+        if optional:
+            command._optional = optional
+        return command
+
+    def _unused(self, names: Sequence[str]) -> list[str]:
+        """The variables that no field passes to the program."""
+        texts = self._templates.values()
+        used = {name for text in texts for name in fields.template_fields(text, names)}
+        return [name for name in names if name not in used and name not in self._fields]
+
+    def _read(self, source: IO[bytes]) -> Any:
+        if self._outputs:
+            return read_outputs(source, self._outputs)
+        return (read_residuals if self._residuals else read_value)(source, self._pattern)
+
     def _template(self, source: object) -> str:
         if isinstance(source, str):
             return source
@@ -128,7 +174,7 @@ class Command:
             raise ValueError(f"the template {source} is binary or UTF-16; save it as UTF-8")
         return data.decode(errors="surrogateescape")
 
-    def _prepare(self, folder: Path, values: Mapping[str, Any]) -> None:
+    def _prepare(self, folder: Path, values: Mapping[str, Any], absent: set[str]) -> None:
         for path in self._files:
             if path.is_dir():
                 shutil.copytree(path, folder / path.resolve().name, dirs_exist_ok=True)
@@ -138,7 +184,7 @@ class Command:
             (folder / self._output).unlink(missing_ok=True)  # A copy would hold an old result.
         for name, text in self._templates.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            filled = fields.fill_template(text, values)
+            filled = fields.fill_template(text, values, absent)
             (folder / name).write_bytes(filled.encode(errors="surrogateescape"))
 
     def _run(self, words: list[str], folder: Path, out: IO[bytes], err: IO[bytes]) -> int:
@@ -207,11 +253,11 @@ def _file_name(what: str, name: object) -> str:
     return str(path)
 
 
-def _pattern(pattern: Any) -> re.Pattern[str]:
+def _pattern(name: str, pattern: Any) -> re.Pattern[str]:
     try:
         compiled: re.Pattern[str] = re.compile(pattern)
     except (re.error, TypeError, OverflowError, RecursionError) as error:
-        raise ValueError(f"pattern is not a regular expression: {error}") from None
+        raise ValueError(f"{name} is not a regular expression: {error}") from None
     if compiled.groups != 1 or not isinstance(compiled.pattern, str):
-        raise ValueError(r"pattern must have one group, around the value, as in 'error = (\S+)'")
+        raise ValueError(rf"{name} must have one group, around the value, as in 'error = (\S+)'")
     return compiled

@@ -2,15 +2,20 @@
 
 import re
 import string
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from vineda._support import checks
 from vineda._support.spelling import suggestion
 
-# Input files are full of braces, so only {name} and {name:format} count there.
-_FIELD = r"(\w[\w.\-\[\]]*)(?::([^\s{}\"']*))?"
-TEMPLATE_FIELD = re.compile(r"\{(\{" + _FIELD + r"\})\}|\{" + _FIELD + r"\}")
+# Input files are full of braces. They hold a field if it has this plain form, or names a variable.
+PLAIN_FIELD = re.compile(r"(\w[\w.\-\[\]]*)(?::[^\s\"']*)?")
+FORMAT = re.compile(r"(.?[<>=^])?[-+ ]?z?#?\d*+[,_]?(\.\d++)?[bcdeEfFgGnosxX%]?")
+BRACES = re.compile(r"\{\{([^{}\r\n]*+)\}\}|\{([^{}\r\n]*+)\}")
+LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+# Arguments that say what they set, so that their position carries no meaning.
+OPTION = re.compile(r"--?[^\W\d]|/\w+:")
+ASSIGNMENT = re.compile(r"[^\s{}=]+=")
 
 
 def named_values(x: object) -> Mapping[str, Any]:
@@ -48,15 +53,46 @@ class _Formatter(string.Formatter):
             ) from None
 
 
-def fill_argument(text: str, values: Mapping[str, Any]) -> str:
-    return _Formatter().vformat(text, (), values)
+def fill_arguments(
+    words: Sequence[str], values: Mapping[str, Any], absent: Collection[str]
+) -> list[str]:
+    """Leaves out each argument that has a field of an ``absent`` variable."""
+    kept = (word for word in words if not any(name in absent for name in argument_fields(word)))
+    return [_Formatter().vformat(word, (), values) for word in kept]
 
 
-def fill_template(text: str, values: Mapping[str, Any]) -> str:
+def fill_template(text: str, values: Mapping[str, Any], absent: Collection[str]) -> str:
+    """Leaves out each line that has a field of an ``absent`` variable."""
+    names = {*values, *absent}
+
     def filled(match: re.Match[str]) -> str:
-        return match[1] or _Formatter().format_field(_value(match[4], values), match[5] or "")
+        inside = match[1] or match[2] or ""
+        if (name := _field_name(inside, names)) is None:
+            return match[0]
+        if match[1]:
+            return match[0][1:-1]
+        if inside == name:
+            return format(_value(name, values))
+        _value(name, values)
+        return _Formatter().vformat(match[0], (), values)
 
-    return TEMPLATE_FIELD.sub(filled, text)
+    if absent:
+        lines = LINE.findall(text)
+        text = "".join(x for x in lines if not any(n in absent for n in template_fields(x, names)))
+    return BRACES.sub(filled, text)
+
+
+def _field_name(inside: str, names: Collection[str]) -> str | None:
+    """The variable that a template's braces ask for, or None if they are text."""
+    if inside in names:
+        return inside
+    if plain := PLAIN_FIELD.fullmatch(inside):
+        return plain[1]
+    name, _, spec = inside.partition(":")
+    name = re.sub(r"![rsa]$", "", name)
+    # In YAML and JavaScript, {a: 10} is data, although " 10" is also a format.
+    is_format = FORMAT.fullmatch(spec) and not re.fullmatch(r" [\d.]*", spec)
+    return name if name in names and is_format else None
 
 
 def argument_fields(text: str) -> list[str]:
@@ -73,5 +109,36 @@ def argument_fields(text: str) -> list[str]:
     return names
 
 
-def template_fields(text: str) -> Iterator[str]:
-    return (match[4] for match in TEMPLATE_FIELD.finditer(text) if match[4])
+def template_fields(text: str, names: Collection[str] = ()) -> Iterator[str]:
+    """Those of the plain form, and those that are among ``names``."""
+    found = (_field_name(match[2], names) for match in BRACES.finditer(text) if match[2])
+    return (name for name in found if name is not None)
+
+
+def check_optional(words: Sequence[str], texts: Collection[str], optional: Collection[str]) -> None:
+    """Refuses fields whose absence would change what the program makes of the other values."""
+    for k, word in enumerate(words):
+        name = next((name for name in argument_fields(word) if name in optional), None)
+        if name is None or (k and OPTION.match(word)):
+            continue
+        if k > 1 and OPTION.match(flag := words[k - 1]) and "=" not in flag:
+            joined = flag + "=" * flag.startswith("--") + word
+            harm = f"leave {flag!r} without its value. Write the two as one, {joined!r}"
+        elif k == 0 or not (ASSIGNMENT.match(word) or k == len(words) - 1):
+            harm = f"shift the arguments after it. Write it as '--{name}={{{name}}}'"
+        else:
+            continue
+        raise ValueError(
+            f"{name!r} has a condition, and leaving out the argument {word!r} would {harm}, "
+            "or put the field in a template"
+        )
+    parts = [(word, argument_fields(word)) for word in words]
+    parts += [(x, list(template_fields(x, optional))) for text in texts for x in LINE.findall(text)]
+    kept = {name for _, names in parts if not any(n in optional for n in names) for name in names}
+    for part, names in parts:
+        if lost := [name for name in names if name not in kept and name not in optional]:
+            raise ValueError(
+                f"{checks.brief(part.strip())} is left out when a variable in it is switched off, "
+                f"and the program would not get {lost[0]!r}. Give that an argument or a line "
+                "of its own"
+            )
