@@ -1,10 +1,13 @@
 """Outside programs as objectives, and the numbers that they print."""
 
+import errno
 import io
 import math
 import os
 import re
+import shutil
 import sys
+import tempfile
 
 import pytest
 from hypothesis import given
@@ -12,7 +15,7 @@ from hypothesis import strategies as st
 
 from helpers import is_gone, start_script, wait_until
 from vineda import Command
-from vineda._evaluation import printed
+from vineda._evaluation import printed, program
 from vineda._evaluation.printed import read_value
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are sh scripts")
@@ -118,6 +121,65 @@ def test_a_failure_shows_the_status_and_the_end_of_stderr():
         Command(["./no-such-model"])({})
     with pytest.raises(ValueError, match="did you mean 'angle'"):
         Command(["echo", "{angel}"])({"angle": 1})
+
+
+def test_a_program_may_open_dev_stdout():
+    script = "echo 0.123456 > /dev/stdout; echo 7; echo 8 > /dev/stdout"
+    assert Command(["sh", "-c", script], residuals=True)({}).tolist() == [0.123456, 7, 8]
+
+
+def test_a_program_may_print_more_than_memory_keeps():
+    assert Command(["sh", "-c", "seq 800000; seq 100000 >&2"])({}) == 800_000
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere they end with the worker")
+@pytest.mark.parametrize("child", ["sleep 600", "setsid sleep 600", "yes >&2"])
+def test_what_a_program_leaves_behind_ends_with_its_evaluation(child):
+    command = Command(["sh", "-c", f"{child} & echo $!"])
+    pids = [int(command({})) for _ in range(30)]
+    wait_until(lambda: all(map(is_gone, pids)))
+
+
+def test_output_that_the_size_limit_cuts_is_no_value(tmp_path):
+    code = """
+        import resource, vineda
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1001, 1001))
+        for script, output in ("seq 1000", None), ("seq 800000", None), ("seq 1000 > r", "r"):
+            try:
+                print(vineda.Command(["sh", "-c", script + "; true"], output=output)({}))
+            except RuntimeError as error:
+                print("cannot be kept" in str(error), "cut short" in str(error))
+    """
+    out, _ = start_script(code, tmp_path).communicate(timeout=60)
+    assert out.splitlines() == ["1000.0", "True False", "False True"]
+
+
+def test_a_file_on_a_full_disk_is_no_value(monkeypatch):
+    def full(**_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def command(size):
+        return Command(["sh", "-c", f"seq 1000 | head -c {size} > r"], output="r")
+
+    assert command(1024)({}) == 283
+    usage = shutil.disk_usage(".")._replace(free=100_000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    assert command(4)({}) == 2
+    with pytest.raises(RuntimeError, match="is full"):
+        command(1024)({})
+    monkeypatch.setattr(tempfile, "TemporaryFile", full)
+    with pytest.raises(RuntimeError, match="is full"):
+        command(4)({})
+
+
+@pytest.mark.parametrize("value", ["a&b", "%PATH%", "1,5", 'a"'])
+def test_a_batch_file_gets_no_value_that_its_shell_would_interpret(monkeypatch, value):
+    monkeypatch.setattr(sys, "platform", "win32")
+    program.check_batch_values("model.exe", {"a": value})
+    program.check_batch_values("model.bat", {"a": -1e-30, "b": "two words"})
+    for name in ("model.BAT", "model.cmd. "):
+        with pytest.raises(ValueError, match=r"cmd\.exe.*template"):
+            Command([name, "{a}"])({"a": value})
 
 
 def test_a_killed_run_leaves_neither_the_program_nor_its_folder(tmp_path):

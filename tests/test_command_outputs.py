@@ -62,6 +62,7 @@ def test_residuals_are_all_the_numbers(text):
         (" \n", "empty"),
         ("1\nstep 2\n", "line 2, 'step' is not a number"),
         ("1.0-2.0", "not a number"),
+        ("1\u202f234.5", "not a number"),
         ("1 ... 2", "not a number"),
         ("1 **** 2", "Widen"),
         ("1,5\n2,5", "one number or several"),
@@ -102,6 +103,12 @@ def test_a_template_fills_what_an_argument_fills(field):
 @pytest.mark.parametrize("text", ["{ a }", "{a: 10}", "{a: 1, b: 2}", "{print a}", "{{x y}}", "{}"])
 def test_other_braces_in_a_template_are_text(text):
     assert fill_template(text + "{a}", {"a": 1}, ()) == text + "1"
+
+
+@pytest.mark.parametrize("text", ["{k/m: 10}", "{k/m:.3y}"])
+def test_a_doubtful_field_in_a_template_is_refused(text):
+    with pytest.raises(ValueError, match=r"a field or text|does not fit"):
+        fill_template(text, {"k/m": 1.0}, ())
 
 
 def test_a_variable_that_is_off_takes_its_arguments_and_lines_along(tmp_path):

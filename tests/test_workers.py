@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 from helpers import is_gone, start_script, wait_until
+from vineda._evaluation import launcher
 from vineda._evaluation.evaluator import open_evaluator
 from vineda._evaluation.objective import Objective
 
@@ -142,6 +143,34 @@ def test_a_killed_parent_leaves_nothing_though_a_worker_holds_the_lock(tmp_path,
     process.communicate(timeout=60)
     assert len(family) >= 4
     wait_until(lambda: all(is_gone(member.pid) for member in family))
+
+
+def test_a_map_may_return_its_results_in_any_order():
+    values, _ = evaluate(lambda x: x[0], lambda f, items: [f(item) for item in items[::-1]])
+    assert values == list(range(12))
+
+
+@pytest.mark.parametrize("order", [[0, 0, 1], [0, 1], [0, 1, 2, 2]])
+def test_a_map_must_return_each_result_once(order):
+    with pytest.raises(ValueError, match="one result per item"):
+        evaluate(sum, lambda f, items: [f(items[k]) for k in order], POINTS[:3])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads which libraries are loaded")
+def test_as_on_macos_no_process_forks_with_numpy_loaded(monkeypatch):
+    def fun(x):
+        if x[0]:
+            time.sleep(600)
+        family = [psutil.Process(), *psutil.Process().parents()[:2]]
+        has_numpy = [any("numpy" in part.path for part in p.memory_maps()) for p in family]
+        return float(has_numpy == [True, False, False])
+
+    monkeypatch.setattr(launcher, "FORKS_WORKERS", False)
+    before = set(psutil.Process().children(recursive=True))
+    values, errors = evaluate(fun, 1, POINTS[:2], timeout=1, on_error="skip")
+    assert values[0] == 1
+    assert errors[1].startswith("TimeoutError")
+    assert set(psutil.Process().children(recursive=True)) <= before
 
 
 def test_workers_draw_different_noise():

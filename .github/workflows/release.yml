@@ -10,7 +10,21 @@ permissions:
   contents: read
 
 jobs:
+  version:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v7
+      - name: Check the tag against the version
+        if: github.ref_type == 'tag'
+        run: |
+          version=$(python3 -c 'import tomllib; print(tomllib.load(open("Cargo.toml", "rb"))["workspace"]["package"]["version"])')
+          if [ "$GITHUB_REF_NAME" != "v$version" ]; then
+            echo "::error::The tag is $GITHUB_REF_NAME, but Cargo.toml has version $version."
+            exit 1
+          fi
+
   files:
+    needs: version
     strategy:
       fail-fast: false
       matrix:
@@ -36,6 +50,9 @@ jobs:
           python -m pip install dist/*.whl pytest hypothesis mpmath psutil
           python -m vineda run sphere --seed 0
           python -m pytest tests/test_pair_copulas.py tests/test_ranks.py tests/test_minimize.py
+      - name: Try a Command, a timeout and a checkpoint
+        timeout-minutes: 10
+        run: python -m pytest tests/test_every_system.py
       - name: Try the sdist
         if: contains(matrix.files, 'sdist')
         run: scripts/check_install "$PWD"/dist/*.tar.gz

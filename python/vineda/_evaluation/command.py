@@ -5,20 +5,20 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePath
 from typing import IO, Any
 
-from vineda._evaluation import fields
+from vineda._evaluation import fields, program
 from vineda._evaluation.printed import read_outputs, read_residuals, read_value
 from vineda._evaluation.tasks import SCRATCH, exit_text
 from vineda._storage.documents import FilePath, as_path
 from vineda._support import checks
 
-STDERR_BYTES = 2000
+# What a program prints goes to a temporary file once it is larger.
+MEMORY_BYTES = 1 << 22
 
 
 class Command:
@@ -32,7 +32,7 @@ class Command:
         The program and its arguments, with `str.format` fields: ``{angle}`` or ``{angle:.3f}``
         for a named variable, and otherwise ``{0}``, ``{1}``, … Each stays one argument.
     templates : dict of file name: text or pathlib.Path, optional
-        Input files to write. Only ``{name}`` and ``{name:format}`` are fields there.
+        Input files to write. Braces there that hold no variable's field stay as they are.
     files : list of path, optional
         Files and folders to copy in as they are.
     output : str, optional
@@ -118,29 +118,26 @@ class Command:
         values = fields.named_values(x)
         absent = {name for name in self._optional if name not in values}
         words = fields.fill_arguments(self._arguments, values, absent)
+        passed = {name for word in self._arguments[1:] for name in fields.argument_fields(word)}
+        program.check_batch_values(words[0], {name: values[name] for name in passed & {*values}})
         with ExitStack() as stack:
             folder = self._cwd
             if self._templates or self._files or self._output:
                 folder = Path(stack.enter_context(_temporary_folder()))
                 self._prepare(folder, values, absent)
-            # Unlike pipes, files take any amount, and a program's children cannot keep us waiting.
-            out, err = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))
-            status = self._run(words, folder, out, err)
-            if status:
-                raise RuntimeError(
-                    self._report(words, folder, f"ended with {exit_text(status)}", err)
-                )
+            source: IO[bytes] = stack.enter_context(_spool())
+            status, stderr = self._run(words, folder, None if self._output else source)
+            what = f"ended with {exit_text(status)}"
             try:
-                source = (
-                    stack.enter_context((folder / self._output).open("rb")) if self._output else out
-                )
-                return self._read(source)
+                if not status:
+                    if self._output:
+                        program.check_whole(folder / self._output)
+                        source = stack.enter_context((folder / self._output).open("rb"))
+                    return self._read(source)
             except (ValueError, OSError) as error:
-                what = (
-                    f"ended with exit status 0, but {self._output or 'its output'} gives no value"
-                )
                 cause = getattr(error, "strerror", error)
-                raise RuntimeError(self._report(words, folder, f"{what}: {cause}", err)) from None
+                what += f", but {self._output or 'its output'} gives no value: {cause}"
+            raise RuntimeError(self._report(words, folder, what, stderr))
 
     def __repr__(self) -> str:
         return f"Command({self._arguments!r})"
@@ -187,30 +184,26 @@ class Command:
             filled = fields.fill_template(text, values, absent)
             (folder / name).write_bytes(filled.encode(errors="surrogateescape"))
 
-    def _run(self, words: list[str], folder: Path, out: IO[bytes], err: IO[bytes]) -> int:
-        program = words[0]
-        if os.path.dirname(program):
-            home = folder if (folder / program).exists() else self._cwd
-            program = str(home.absolute() / program)
+    def _run(self, words: list[str], folder: Path, out: IO[bytes] | None) -> tuple[int, str]:
+        path = words[0]
+        if os.path.dirname(path):
+            home = folder if (folder / path).exists() else self._cwd
+            path = str(home.absolute() / path)
         try:
-            return subprocess.run(
-                [program, *words[1:]],
-                cwd=folder,
-                env=os.environ | self._env,
-                stdin=subprocess.DEVNULL,
-                stdout=out,
-                stderr=err,
-                check=False,
-            ).returncode
-        except OSError as error:
-            raise type(error)(
-                f"cannot start {words[0]!r}: {error.strerror}. The first of the arguments must be "
+            return program.run([path, *words[1:]], folder, self._env, out)
+        except program.StartError as failure:
+            (cause,) = failure.args
+            raise type(cause)(
+                f"cannot start {words[0]!r}: {cause.strerror}. The first of the arguments must be "
                 "an executable alone: on the PATH, or with its folder, as in ./model"
             ) from None
+        except OSError as error:
+            raise RuntimeError(
+                f"what {shlex.join(words)} prints cannot be kept in {tempfile.gettempdir()}: "
+                f"{error.strerror}. Free some space or set TMPDIR"
+            ) from None
 
-    def _report(self, words: list[str], folder: Path, what: str, err: IO[bytes]) -> str:
-        err.seek(max(err.seek(0, os.SEEK_END) - STDERR_BYTES, 0))
-        stderr = err.read(STDERR_BYTES).decode(errors="replace").strip()
+    def _report(self, words: list[str], folder: Path, what: str, stderr: str) -> str:
         lines = [f"{shlex.join(words)} {what}"]
         lines += [
             f"It ran in a folder of its own: list {word} in files to have it there."
@@ -218,6 +211,16 @@ class Command:
             if os.path.isfile(self._cwd / word) and not os.path.exists(folder / word)
         ]
         return "\n".join(lines + [f"The end of its stderr:\n{stderr}"] * bool(stderr))
+
+
+@contextmanager
+def _spool() -> Iterator[IO[bytes]]:
+    file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
+    try:
+        yield file
+    finally:
+        with suppress(OSError):  # Closing repeats a failed write, whose error is already raised.
+            file.close()
 
 
 def _temporary_folder() -> "tempfile.TemporaryDirectory[str]":

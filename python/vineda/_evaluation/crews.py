@@ -1,16 +1,11 @@
 """Reads the ``workers`` argument."""
 
-import contextlib
-import math
-import os
-from pathlib import Path
 from typing import Any
 
 from vineda._evaluation.executors import Executing, Mapping, size_of
 from vineda._evaluation.tasks import Crew
 from vineda._support import checks
-
-QUOTA_FILES = (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"])
+from vineda._support.machine import cores
 
 
 def is_foreign(workers: object) -> bool:
@@ -38,15 +33,3 @@ def worker_count(workers: object) -> int:
     if isinstance(workers, int) and workers == -1:
         return cores()
     return checks.integer("workers", workers, 1, 1024)
-
-
-def cores() -> int:
-    """Those that this process may use, within a container's quota."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    for names in QUOTA_FILES:
-        with contextlib.suppress(OSError, ValueError):
-            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in names)
-            quota, period = map(int, text.split())
-            if quota > 0:
-                return min(count or 1, math.ceil(quota / period))
-    return count or 1

@@ -102,9 +102,18 @@ class Mapping:
     def _results(
         self, job: Job, keys: Sequence[Any], items: Sequence[Any]
     ) -> Iterator[tuple[Any, Done]]:
-        results = iter(self._map(partial(attempt, job.function), list(items)))
-        for count, key in enumerate(keys, 1):
-            done = next(results, None)
-            if not isinstance(done, Done) or (count == len(keys) and next(results, None)):
-                raise ValueError("workers must return one result per item, in order, as map does")
-            yield key, done
+        """Items are numbered, because some maps return results as they finish."""
+        results = iter(self._map(partial(_attempt_numbered, job.function), list(enumerate(items))))
+        waiting = dict(enumerate(keys))
+        while waiting:
+            match next(results, None):
+                case (int(k), Done() as done) if k in waiting:
+                    key = waiting.pop(k)
+                    if waiting or next(results, None) is None:
+                        yield key, done
+                        continue
+            raise ValueError("workers must return one result per item, as map does")
+
+
+def _attempt_numbered(function: Callable[[Any], Any], pair: tuple[int, Any]) -> tuple[int, Done]:
+    return pair[0], attempt(function, pair[1])

@@ -9,7 +9,9 @@ from vineda._support import checks
 from vineda._support.spelling import suggestion
 
 # Input files are full of braces. They hold a field if it has this plain form, or names a variable.
-PLAIN_FIELD = re.compile(r"(\w[\w.\-\[\]]*)(?::[^\s\"']*)?")
+PLAIN_NAME, PLAIN_FORMAT = re.compile(r"\w[\w.\-\[\]]*"), re.compile(r"[^\s\"']*")
+# In YAML and JavaScript, {a: 10} is data, although " 10" is also a format.
+DATA = re.compile(r"(?<!\{)\{([^{}:\r\n]++): ([\d.]++)\}")
 FORMAT = re.compile(r"(.?[<>=^])?[-+ ]?z?#?\d*+[,_]?(\.\d++)?[bcdeEfFgGnosxX%]?")
 BRACES = re.compile(r"\{\{([^{}\r\n]*+)\}\}|\{([^{}\r\n]*+)\}")
 LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
@@ -76,6 +78,13 @@ def fill_template(text: str, values: Mapping[str, Any], absent: Collection[str])
         _value(name, values)
         return _Formatter().vformat(match[0], (), values)
 
+    unfilled = names.difference(template_fields(text, names))
+    for match in DATA.finditer(text):
+        if match[1] in unfilled:
+            raise ValueError(
+                f"{match[0]} in a template may be a field or text. Write {{{match[1]}:{match[2]}}} "
+                "for a field, or put a space before the closing brace for text"
+            )
     if absent:
         lines = LINE.findall(text)
         text = "".join(x for x in lines if not any(n in absent for n in template_fields(x, names)))
@@ -86,12 +95,12 @@ def _field_name(inside: str, names: Collection[str]) -> str | None:
     """The variable that a template's braces ask for, or None if they are text."""
     if inside in names:
         return inside
-    if plain := PLAIN_FIELD.fullmatch(inside):
-        return plain[1]
     name, _, spec = inside.partition(":")
+    is_plain = PLAIN_FORMAT.fullmatch(spec)
+    if is_plain and PLAIN_NAME.fullmatch(name):
+        return name
     name = re.sub(r"![rsa]$", "", name)
-    # In YAML and JavaScript, {a: 10} is data, although " 10" is also a format.
-    is_format = FORMAT.fullmatch(spec) and not re.fullmatch(r" [\d.]*", spec)
+    is_format = is_plain or (FORMAT.fullmatch(spec) and spec.strip(" .0123456789"))
     return name if name in names and is_format else None
 
 

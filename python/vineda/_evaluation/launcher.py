@@ -1,4 +1,4 @@
-"""Starts and ends worker processes. `worker` is the other side."""
+"""Starts and ends worker processes. `nursery` and `worker` are the other side."""
 
 import contextlib
 import json
@@ -8,12 +8,21 @@ import subprocess
 import sys
 from collections.abc import Callable
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from vineda._evaluation.tasks import SCRATCH
+
 BOOT = (
-    "import json, sys; sys.path[:], sys.argv[:], descriptor = json.loads(sys.argv[1]); "
-    "from vineda._evaluation.worker import main; main(descriptor)"
+    "import json, sys; words = sys.argv[2:]; sys.path[:], sys.argv[:] = json.loads(sys.argv[1]); "
 )
+WORKER = "from vineda._evaluation.worker import main; main(int(words[0]))"
+# Loaded by its path, because importing the package would load NumPy.
+NURSERY = (
+    "import importlib.util as u; spec = u.spec_from_file_location('vineda_nursery', words[0]); "
+    "module = u.module_from_spec(spec); spec.loader.exec_module(module); module.main(*words[1:])"
+)
+FORKS_WORKERS = sys.platform != "darwin"
 # A process that is stuck in the kernel, say on a lost network drive, cannot be ended.
 PATIENCE_SECONDS = 10
 
@@ -25,10 +34,9 @@ class Process(NamedTuple):
     end: Callable[[], int | None]
 
 
-def _interpreter(descriptor: int, env: dict[str, str], **options: Any) -> "subprocess.Popen[bytes]":
-    settings = json.dumps([list(map(str, sys.path)), list(map(str, sys.argv)), descriptor])
-    command = [sys.executable, "-P", "-c", BOOT, settings]
-    return subprocess.Popen(command, env=os.environ | env, **options)
+def _interpreter(code: str, *words: object) -> list[str]:
+    settings = json.dumps([list(map(str, sys.path)), list(map(str, sys.argv))])
+    return [sys.executable, "-P", "-c", BOOT + code, settings, *map(str, words)]
 
 
 if sys.platform == "win32":
@@ -44,8 +52,11 @@ if sys.platform == "win32":
             with theirs:
                 theirs.set_inheritable(True)
                 handles = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [theirs.fileno()]})
-                process = _interpreter(
-                    theirs.fileno(), self._env, stdin=subprocess.PIPE, startupinfo=handles
+                process = subprocess.Popen(
+                    _interpreter(WORKER, theirs.fileno()),
+                    env=os.environ | self._env,
+                    stdin=subprocess.PIPE,
+                    startupinfo=handles,
                 )
 
             def end() -> int | None:
@@ -63,11 +74,13 @@ else:
     class Launcher:
         def __init__(self, env: dict[str, str]) -> None:
             self._requests, theirs = _pair()
+            path = Path(__file__).with_name("nursery.py")
+            worker = [] if FORKS_WORKERS else _interpreter(WORKER)
             with theirs:
                 # In a session of its own, it gets no Ctrl-C. The pool answers that for all.
-                self._nursery = _interpreter(
-                    theirs.fileno(),
-                    env,
+                self._nursery = subprocess.Popen(
+                    _interpreter(NURSERY, path, theirs.fileno(), SCRATCH, *worker),
+                    env=os.environ | env,
                     pass_fds=[theirs.fileno()],
                     stdin=subprocess.DEVNULL,
                     start_new_session=True,
@@ -78,6 +91,9 @@ else:
             with their_channel, their_lifeline:
                 descriptors = [their_channel.fileno(), their_lifeline.fileno()]
                 socket.send_fds(self._requests, [b"+"], descriptors)
+                if not FORKS_WORKERS:
+                    # macOS may drop a descriptor that is closed in transit (CPython's bpo-14669).
+                    self._requests.recv(1)
 
             def end() -> int | None:
                 with lifeline, contextlib.suppress(OSError, ValueError):

@@ -26,7 +26,8 @@ INFINITY = re.compile(r"[-+]?(inf|infinity|1\.#inf0*)")
 NOT_A_NUMBER = re.compile(r"[-+]?(na|[qs]?nan[qs]?(\(\w*\))?|1\.#(qnan|snan|ind)0*)")
 # R starts each line of a vector with the position of its first entry.
 POSITION = re.compile(r"^ *\[[0-9]+\] ")
-WORD = re.compile(r"[^\s;]+")
+# No-break and thin spaces group thousands, so they separate nothing.
+WORD = re.compile(r"[^\s;]+", re.ASCII)
 EMPTY_FIELD = re.compile(r"(?:^|[,;])\s*+[,;]")
 # One number with a decimal comma or grouped thousands, which also reads as a list of numbers.
 COMMA_NUMBER = re.compile(

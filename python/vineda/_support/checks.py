@@ -2,13 +2,14 @@
 
 import math
 import numbers
-import os
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from vineda._support import machine
 
 Array: TypeAlias = NDArray[np.float64]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
@@ -119,11 +120,7 @@ def room_for(count: float, what: str, remedy: str) -> None:
     if count < 1e6:
         return
     try:
-        installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):
-        installed = 2**50
-    try:
-        if 8 * count <= installed:
+        if 8 * count <= machine.memory():
             np.empty(int(count))  # Untouched pages cost nothing, but they do meet any limit.
             return
     except MemoryError:
