@@ -47,7 +47,7 @@ def test_residuals_come_from_stdout_or_a_file():
         "1.5\n-2\n\n30\n",
         " 0.15D+01\t-2.\r\n 3e1",
         "1.5,-2,30",
-        "1.5, -2,\n30",
+        "1.5, -2\n30",
         "1.5;-2;30",
         "[1]  1.5 -2.0\n[3] 30.0",
     ],
@@ -69,6 +69,7 @@ def test_residuals_are_all_the_numbers(text):
         ("1;-2,5e-03", "one number or several"),
         ("1,234.5", "one number or several"),
         ("1.234,5", "one number or several"),
+        ("1.0,\n2.0,\n", "field is empty"),
         ("1.0,,2.0", "field is empty"),
     ],
 )

@@ -28,7 +28,7 @@ NOT_A_NUMBER = re.compile(r"[-+]?(na|[qs]?nan[qs]?(\(\w*\))?|1\.#(qnan|snan|ind)
 POSITION = re.compile(r"^ *\[[0-9]+\] ")
 # No-break and thin spaces group thousands, so they separate nothing.
 WORD = re.compile(r"[^\s;]+", re.ASCII)
-EMPTY_FIELD = re.compile(r"(?:^|[,;])\s*+[,;]")
+EMPTY_FIELD = re.compile(r"(?:^|[,;])\s*+[,;]|[,;]\s*+$")
 # One number with a decimal comma or grouped thousands, which also reads as a list of numbers.
 COMMA_NUMBER = re.compile(
     r"[-+−]?(?:(?:\d++|[1-9]\d{0,2}(?:\.\d{3})++),\d++(?:[ed][-+]?\d++)?"
@@ -122,7 +122,9 @@ def _groups(line: str, pattern: re.Pattern[str]) -> Iterator[str]:
 def _words(line: str) -> Iterator[str]:
     """The parts of a line between spaces, commas and semicolons."""
     if EMPTY_FIELD.search(line):
-        raise ValueError("a field is empty. Print a number in each, or nan")
+        raise ValueError(
+            "a field is empty. Print a number on both sides of each comma or semicolon"
+        )
     for match in WORD.finditer(POSITION.sub("", line)):
         if COMMA_NUMBER.fullmatch(match[0]):
             raise ValueError(
