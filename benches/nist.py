@@ -89,10 +89,16 @@ class Regression(NamedTuple):
     predictors: tuple[Array, ...]
     start: Array
     certified_sum: float
+    # A row for each parameter: its value and its standard deviation.
+    certified: Array
+
+    def residuals(self, b: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.response - self.model(b, *self.predictors)
 
     def sum_of_squares(self, b: Array) -> float:
         with np.errstate(all="ignore"):
-            residuals = self.response - self.model(b, *self.predictors)
+            residuals = self.residuals(b)
             return float(residuals @ residuals)
 
 
@@ -102,7 +108,9 @@ def read(name: str, text: str) -> Regression:
     certified = float(text.split("Residual Sum of Squares:")[1].split()[0])
     y, *x = np.loadtxt(text.rsplit("Data:", 1)[1].splitlines()[1:]).T.copy()
     response = np.log(y) if name == "Nelson" else y
-    regression = Regression(MODELS[name], response, tuple(x), parameters[:, 0], certified)
+    regression = Regression(
+        MODELS[name], response, tuple(x), parameters[:, 0], certified, parameters[:, 2:]
+    )
     # Lanczos1's sum, 1e-25, is below what its parameters' 11 printed digits give.
     np.testing.assert_allclose(
         regression.sum_of_squares(parameters[:, 2]), certified, rtol=1e-8, atol=1e-19, err_msg=name

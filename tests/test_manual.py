@@ -92,5 +92,8 @@ def test_lennard_jones():
 
 def test_ode_fit():
     names = runpy.run_path(ROOT / "examples/ode_fit.py")
-    assert names["result"].x == pytest.approx(names["TRUE_RATES"], rel=1e-4)
+    fit = names["fit"]
+    assert fit.success
+    assert (abs(fit.x - list(names["TRUE_RATES"].values())) < 3 * fit.stderr).all()
+    assert (fit.stderr < 0.05 * fit.x).all()
     assert plt.imread("ode_fit.png").std() > 0

@@ -38,7 +38,7 @@ def test_every_entry_is_kept_and_one_is_limited(tmp_path):
     assert list(table) == ["x", "y", "value", "area", "cells", "mesh", "error"]
     assert (table.area == table.x * table.y).all()
     assert pl.DataFrame(result.evaluations)["cells"].dtype == pl.Int64
-    logged = pd.read_csv(tmp_path / "log.csv", float_precision="round_trip")
+    logged = pd.read_csv(tmp_path / "log.csv")
     pd.testing.assert_frame_equal(logged.iloc[:, :-1], table.iloc[:, :-1])
 
 

@@ -148,3 +148,73 @@ def test_the_calibration_example(tmp_path):
     plt.close("all")
     assert float(names["best"]["value"]) == result["fun"]
     assert plt.imread(folder / "calibration.png").std() > 0
+
+
+FENCE = """\
+command = ["awk", "BEGIN {{ print \\"cost\\", 3 * {x} + 4 * {y}; print \\"area\\", {x} * {y} }}"]
+seed = 0
+max_evals = 50
+
+[variables]
+x = [0, 10]
+y = [0, 10]
+
+[outputs]
+value = 'cost (\\S+)'
+area = 'area (\\S+)'
+
+[limits]
+area = { min = 12 }
+"""
+
+
+def test_a_program_has_a_limited_output(file):
+    file.write_text(FENCE)
+    result = json.loads(run(file, "--json").stdout)
+    assert result["fun"] == pytest.approx(24, abs=0.01)
+    assert result["outputs"]["area"] >= 12
+    asked = CliRunner().invoke(main, ["ask", str(file)]).stdout.splitlines()
+    assert asked[0] == "x,y,value,area"
+    (sheet := file.with_name("sheet.csv")).write_text(f"{asked[0]}\n1,1,7,1\n4,4,28,16\n")
+    told = CliRunner().invoke(main, ["tell", str(file), str(sheet), "--json"])
+    assert json.loads(told.stdout)["fun"] == 28
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("area = {", "aera = {", "'aera', which is not under [outputs]"),
+        ("min = 12", "low = 12", "must look like"),
+        ("value = ", "cost = ", "needs the objective"),
+        ("area = '", "x = 'x(.)'\narea = '", "rename the output"),
+        ("seed = 0", "loss = 'huber'", "residuals = true"),
+    ],
+)
+def test_wrong_outputs_and_limits_are_named(file, old, new, message):
+    file.write_text(FENCE.replace(old, new))
+    done = run(file)
+    assert (done.exit_code, message in done.stderr) == (2, True), done.stderr
+
+
+def test_a_program_gives_residuals(file):
+    # The mean of 1, 2 and 6 is 3, and its standard error is the root of 7 / 3.
+    script = "BEGIN {{ print {m} - 1, {m} - 2, {m} - 6 }}"
+    keys = "residuals = true\nseed = 0\nmax_evals = 40\n[variables]\nm = [0, 9]"
+    file.write_text(f'command = ["awk", "{script}"]\n{keys}')
+    fit = json.loads(run(file, "--json").stdout)
+    assert [*fit["x"], *fit["stderr"]] == pytest.approx([3, (7 / 3) ** 0.5], rel=2e-3)
+    assert "+- 1.53" in run(file).stdout
+
+
+def test_a_variable_that_is_switched_off_is_left_out_of_the_command(file):
+    variables = "[variables]\nn = { integer = [0, 1] }\nm = { real = [1, 2], when = { n = 1 } }"
+    file.write_text(
+        f'command = ["sh", "-c", "echo $#", "{{n}}", "{{m}}"]\nmax_evals = 12\n{variables}'
+    )
+    assert json.loads(run(file, "--json").stdout)["params"] == {"n": 0}
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_names_the_file_and_is_no_usage_error(file):
+    done = run(file, "--log", "/dev/full")
+    assert (done.exit_code, "/dev/full" in done.stderr, "Usage" in done.stderr) == (1, True, False)

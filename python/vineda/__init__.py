@@ -12,6 +12,8 @@ from vineda._models.smooth_margins import SmoothMargins
 from vineda._models.vine import Vine
 from vineda._models.vine_fit import PAPER_FAMILIES
 from vineda._problem.kinds import Choice, Integer, Real
+from vineda._run.fit import Fit
+from vineda._run.least_squares import least_squares
 from vineda._run.minimize import maximize, minimize
 from vineda._run.optimizer import Optimizer
 from vineda._run.result import Result
@@ -29,6 +31,7 @@ __all__ = [
     "UMDA",
     "Choice",
     "Command",
+    "Fit",
     "Integer",
     "JointModel",
     "KernelMargins",
@@ -45,6 +48,7 @@ __all__ = [
     "get_num_threads",
     "independence_test",
     "kendall_tau",
+    "least_squares",
     "maximize",
     "minimize",
     "parts",

@@ -130,6 +130,13 @@ class Archive:
         """The pending rows that are not lost."""
         return self.pending.take(self.pending.deadlines >= self.nfev)
 
+    @property
+    def best_row(self) -> Rows:
+        """The leader, with its residuals if the table has them."""
+        found = self.evaluations.at(self.best_numbers)
+        known = [one for one in found if one.residuals is not None][-1:]
+        return self.leader._replace(residuals=self.residuals(dict(enumerate(known)), 1))
+
     def rows(self, places: Ids) -> Rows:
         """The finished rows at these places of the table."""
         kept = Evaluations(self.table[places], {}, {}, self.domain.space.dim)
@@ -144,7 +151,13 @@ class Archive:
         known = {k: one.residuals for k, one in outputs.items() if one.residuals is not None}
         if not known:
             return None
-        table = np.full((count, len(next(iter(known.values())))), np.nan)
+        sizes = {len(row) for row in known.values()} | {self.residual_count} - {0}
+        if len(sizes) > 1:
+            raise ValueError(
+                f"fun returned {min(sizes)} residuals at one point and {max(sizes)} at another; "
+                "return equally many everywhere, with NaN for any that are missing"
+            )
+        table = np.full((count, sizes.pop()), np.nan)
         table[list(known)] = list(known.values())
         return self.domain.reader.terms(table)
 
@@ -264,6 +277,11 @@ class Archive:
             self.cache = {
                 k: n for n, k in reversed(list(enumerate(keys(self.evaluations.numbers))))
             }
+
+    @property
+    def residual_count(self) -> int:
+        known = (one.residuals for one in reversed(self.outputs.values()))
+        return next((len(row) for row in known if row is not None), 0)
 
     @property
     def row_size(self) -> int:

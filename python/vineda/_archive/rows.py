@@ -20,7 +20,7 @@ IMPORTED = -2  # from ``evaluated``, at no cost in budget
 START = -3  # from ``x0``
 REPEAT = -4  # evaluated again, to measure noise
 FILLER = -5  # a new grid point, when the strategy finds none
-LOCAL = -6  # a trial of the user's ``local_search``
+LOCAL = -6  # a trial of the user's ``local_search``, or a difference for a fit's covariance
 BARRED = -7  # a point that ``keep_feasible`` kept from the objective
 
 

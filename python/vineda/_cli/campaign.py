@@ -82,6 +82,8 @@ def _untold(optimizer: Optimizer, points: Array, values: Array) -> list[int]:
 
 def _open(path: Path) -> tuple[Optimizer, int]:
     file = read_problem_file(path)
+    if file.is_fit:
+        raise ValueError(f"in {path}: a fit to residuals needs vineda run")
     settings = {key: value for key, value in file.settings.items() if key not in RUN_ONLY}
     settings.setdefault("checkpoint", path.with_suffix(".checkpoint.json"))
     batch = settings.pop("batch", 1)

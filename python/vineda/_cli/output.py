@@ -1,5 +1,6 @@
 """What the commands print and draw."""
 
+import errno
 import json
 import math
 import os
@@ -10,13 +11,19 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from vineda._evaluation.tasks import WorkerTraceback, modules_of
+from vineda._run.fit import Fit
 from vineda._run.result import Result
+from vineda._storage.documents import naming
 from vineda._support import layout
 from vineda._support.extras import require
 
 JSON_FIELDS = ("fun", "nfev", "nit", "success", "stop", "message", "nfail")
+FIT_FIELDS = ("stderr", "covariance", "residuals")
+# Errors of the disk, which no other arguments would mend.
+DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
 def as_json(value: object) -> str:
@@ -36,11 +43,22 @@ def show(result: Result, wants_json: bool) -> None:
     summary = {"x": result.x.tolist(), **{name: getattr(result, name) for name in JSON_FIELDS}}
     if result.noisy:
         summary["standard_error"] = result.standard_error
+    if result.outputs:
+        summary["outputs"] = {k: np.asarray(v).tolist() for k, v in result.outputs.items()}
+    if not result.feasible:
+        summary["violation"] = result.violation
+    errors = [""] * len(result.x)
+    if isinstance(result, Fit):
+        summary |= {name: getattr(result, name).tolist() for name in FIT_FIELDS}
+        summary["unidentified"] = result.unidentified
+        errors = ["" if math.isnan(error) else f"+- {error:.3g}" for error in result.stderr]
     if wants_json:
         click.echo(as_json(summary | ({"params": result.params} if result.params else {})))
     elif result.params:
         facts = [[f"{key}:", str(summary[key])] for key in ("success", "fun", "nfev", "nfail")]
-        values = [[name, f"= {value}"] for name, value in result.params.items()]
+        facts += [[f"{name}:", str(value)] for name, value in result.outputs.items()]
+        margins = dict(zip(result._variables.names or (), errors, strict=True))
+        values = [[name, f"= {x} {margins[name]}".rstrip()] for name, x in result.params.items()]
         click.echo(f"{result.message}\n{layout.table(facts)}\n\n{layout.table(values)}")
     else:
         click.echo(result)
@@ -60,6 +78,7 @@ def user_errors() -> Iterator[None]:
             raise
         text = str(error).replace("same_problem=True", "--same-problem")
         is_failure = isinstance(error, RuntimeError | TimeoutError)
+        is_failure |= getattr(error, "errno", None) in DISK_ERRORS
         raise (click.ClickException if is_failure else click.UsageError)(text) from None
     finally:
         os.dup2(stdout, 1)
@@ -72,7 +91,16 @@ def _passed_through_users_code(error: BaseException) -> bool:
         modules = error.__cause__.modules
     else:
         modules = modules_of(error)
-    libraries = {"vineda", "click", "distributed", "dask", "tornado", *sys.stdlib_module_names}
+    libraries = {
+        "vineda",
+        "click",
+        "distributed",
+        "dask",
+        "tornado",
+        "matplotlib",
+        "PIL",
+        *sys.stdlib_module_names,
+    }
     return any(module.partition(".")[0] not in libraries for module in modules)
 
 
@@ -104,4 +132,5 @@ def save_plot(path: Path, rows: Sequence[Sequence[Callable[..., Any]]]) -> None:
     ):
         for draw, ax in zip(row, axes, strict=True):
             draw(ax=ax)
-    figure.savefig(path, dpi=120)
+    with user_errors(), naming(path):
+        figure.savefig(path, dpi=120)

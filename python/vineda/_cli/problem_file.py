@@ -8,19 +8,21 @@ from typing import Any, NamedTuple
 
 from vineda._evaluation.command import Command
 from vineda._problem.kinds import Choice, Integer, Real, named_variables
+from vineda._problem.outputs import check_name
 from vineda._storage.documents import as_path
 from vineda._support import checks
 from vineda._support.spelling import suggestion
 
 MAX_BYTES = 1 << 18
-COMMAND_KEYS = ("command", "templates", "files", "output", "pattern", "env")
+COMMAND_KEYS = ("command", "templates", "files", "output", "pattern", "outputs", "residuals", "env")
 PATH_KEYS = ("checkpoint", "log", "evaluated")
 RUN_KEYS = (
     *("sense", "method", "seed", "x0", "noisy"),
-    *("max_evals", "max_generations", "max_time", "target"),
+    *("max_evals", "max_generations", "max_time", "target", "ftol"),
     *("workers", "asynchronous", "timeout", "on_error", "batch"),
 )
-KEYS = ("variables", *COMMAND_KEYS, *PATH_KEYS, *RUN_KEYS)
+FIT_KEYS = ("weights", "loss", "f_scale")
+KEYS = ("variables", "limits", *COMMAND_KEYS, *PATH_KEYS, *RUN_KEYS, *FIT_KEYS)
 # What people write for a key, where spelling alone would not find it.
 SYNONYMS = {
     "budget": "max_evals",
@@ -31,6 +33,8 @@ SYNONYMS = {
     "direction": "sense",
     "jobs": "workers",
     "start": "x0",
+    "constraints": "limits",
+    "tolerance": "ftol",
 }
 COMMAND_FORM = (
     'command must be a list, such as ["./model", "--angle", "{angle}"], above any [table]'
@@ -42,7 +46,7 @@ FORMS = (
 
 
 class ProblemFile(NamedTuple):
-    """``settings`` are arguments of `minimize`, and the ``sense``."""
+    """``settings`` are arguments of `minimize` or `least_squares`, and the ``sense``."""
 
     command: Command | None
     bounds: dict[str, Any]
@@ -50,7 +54,11 @@ class ProblemFile(NamedTuple):
 
     @property
     def unused(self) -> list[str]:
-        return [name for name in self.bounds if self.command and name not in self.command._fields]
+        return self.command._unused(list(self.bounds)) if self.command else []
+
+    @property
+    def is_fit(self) -> bool:
+        return bool(self.command and self.command._residuals)
 
 
 def read_problem_file(path: Path) -> ProblemFile:
@@ -101,7 +109,16 @@ def _problem(table: dict[str, Any], folder: Path) -> ProblemFile:
     except (ValueError, TypeError) as error:
         raise ValueError(str(error).replace("bounds[", "variables[")) from None
     command = _command(table, folder, bounds) if table.keys() & COMMAND_KEYS else None
-    settings = {key: table[key] for key in RUN_KEYS if key in table}
+    settings = {key: table[key] for key in (*RUN_KEYS, *FIT_KEYS) if key in table}
+    for key in table.keys() & FIT_KEYS if not table.get("residuals") else ():
+        raise ValueError(f"{key} is for a fit; add residuals = true, or drop it")
+    if limits := _table(table, "limits"):
+        settings["limits"] = {name: _limit(name, entry) for name, entry in limits.items()}
+    for name in limits.keys() - (outputs := table.get("outputs", {})).keys() if command else ():
+        raise ValueError(
+            f"[limits] names {name!r}, which is not under [outputs]{suggestion(name, outputs)}; "
+            "give its pattern there"
+        )
     settings |= {key: _path(key, table[key], folder) for key in PATH_KEYS if key in table}
     if "x0" in settings:
         settings["x0"] = {name: _word(value) for name, value in _table(table, "x0").items()}
@@ -115,11 +132,23 @@ def _command(table: dict[str, Any], folder: Path, bounds: dict[str, Any]) -> Com
     sources = {name: _path(f"templates.{name}", templates[name], folder) for name in templates}
     if "command" not in table:
         raise ValueError(COMMAND_FORM)
+    if "outputs" in table and "value" not in _table(table, "outputs"):
+        raise ValueError("[outputs] needs the objective, as in value = 'mass = (\\S+)'")
+    for name in table.get("outputs", {}).keys() - {"value"}:
+        check_name("[outputs]", name, frozenset([*bounds, "error"]))
     command = Command(table["command"], templates=sources, cwd=folder, **options)
     for name in command._fields:
         if name not in bounds:
             raise ValueError(f"the field {{{name}}} is not a variable{suggestion(name, bounds)}")
-    return command
+    return command._with_optional(name for name, kind in bounds.items() if kind.when)
+
+
+def _limit(name: str, entry: object) -> tuple[object, object]:
+    if not (isinstance(entry, dict) and entry and entry.keys() <= {"min", "max"}):
+        raise ValueError(
+            f"the limit {name!r} must look like {{ max = 6 }} or {{ min = 1, max = 6 }}"
+        )
+    return entry.get("min"), entry.get("max")
 
 
 def _table(table: dict[str, Any], key: str) -> dict[str, Any]:
@@ -129,6 +158,8 @@ def _table(table: dict[str, Any], key: str) -> dict[str, Any]:
         # A number under [x0] is a variable's value, whatever the variable is called.
         is_variable = key == "x0" and name in table["variables"]
         is_variable |= key == "variables" and isinstance(entry, list | dict)
+        is_variable |= key == "limits" and isinstance(entry, dict)
+        is_variable |= key == "outputs" and isinstance(entry, str) and "(" in entry
         if name in KEYS and not is_variable:
             raise ValueError(f"{name} has landed in [{key}]; move it above the first [table]")
     return entries

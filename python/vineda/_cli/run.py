@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import click
 
@@ -20,18 +20,20 @@ from vineda._cli.options import (
 )
 from vineda._cli.output import plot_option, save_plot, show, user_errors
 from vineda._cli.problem_file import COMMAND_FORM, read_problem_file
+from vineda._run.least_squares import least_squares
+from vineda._run.minimize import maximize, minimize
 from vineda._run.result import Result
 from vineda._search.methods import METHODS
 from vineda._support import checks
-from vineda.experiments import Problem
 
 # The options that a problem file may also set. The command line wins.
 SETTINGS = (
     *("method", "seed", "max_evals", "max_generations", "max_time", "target", "noisy"),
     *("workers", "asynchronous", "timeout", "on_error", "checkpoint", "same_problem"),
-    *("log", "evaluated", "batch"),
+    *("log", "evaluated", "batch", "ftol"),
 )
 REPORT_SECONDS = 10
+Solve: TypeAlias = Callable[..., Result]
 
 
 @click.command()
@@ -41,6 +43,7 @@ REPORT_SECONDS = 10
 @method_options
 @click.option("--seed", type=int, help="Makes the run repeatable.")
 @click.option("--max-time", type=float, help="Most seconds.")
+@click.option("--ftol", type=float, help="End when only relative gains below this are left.")
 @click.option("--noisy/--exact", default=None, help="By default the run finds out.")
 @click.option("--workers", type=int, help="Processes that evaluate; -1 is one per core.")
 @click.option("--batch", type=int, help="Points in each round, such as one for each worker.")
@@ -75,11 +78,12 @@ def run(function: str, wants_json: bool, plot: Path | None, **options: Any) -> N
     try:
         with user_errors():
             if is_file:
-                problem, settings = _from_file(Path(function), options)
+                (solve, settings), optimum = _from_file(Path(function), options), None
             else:
                 problem, settings = make_problem(function, options), {}
+                solve, optimum = problem.solve, problem.optimum
             settings |= {key: options[key] for key in SETTINGS if options[key] is not None}
-            result = _solve(problem, settings, options, reports=is_file)
+            result = _solve(solve, settings, options, reports=is_file)
     except BaseException as error:
         for raised in (error, error.__context__):
             if hasattr(raised, "partial_result"):
@@ -90,10 +94,10 @@ def run(function: str, wants_json: bool, plot: Path | None, **options: Any) -> N
     if result.nfail == result.nfev > 0:
         raise click.ClickException("every evaluation failed")
     if plot:
-        save_plot(plot, [[partial(plots.convergence, result, optimum=problem.optimum)]])
+        save_plot(plot, [[partial(plots.convergence, result, optimum=optimum)]])
 
 
-def _from_file(path: Path, options: dict[str, Any]) -> tuple[Problem, dict[str, Any]]:
+def _from_file(path: Path, options: dict[str, Any]) -> tuple[Solve, dict[str, Any]]:
     for key in ("dim", "bounds", "init_bounds", "vectorized"):
         if options[key]:
             raise click.UsageError(f"--{key.replace('_', '-')} does not apply to a problem file")
@@ -103,17 +107,20 @@ def _from_file(path: Path, options: dict[str, Any]) -> tuple[Problem, dict[str, 
     for name in file.unused:
         click.echo(f"Warning: no argument or template has the field {{{name}}}.", err=True)
     sense = file.settings.pop("sense", "min")
-    problem = Problem(file.command, file.bounds, sense="max" if options["maximize"] else sense)
-    return problem, file.settings
+    checks.choice("sense", sense := "max" if options["maximize"] else sense, ("min", "max"))
+    if file.is_fit and sense == "max":
+        raise ValueError(f"in {path}: a fit minimises its residuals, so it cannot maximise")
+    search: Any = least_squares if file.is_fit else maximize if sense == "max" else minimize
+    return partial(search, file.command, file.bounds), file.settings
 
 
 def _solve(
-    problem: Problem, settings: dict[str, Any], options: dict[str, Any], reports: bool
+    solve: Solve, settings: dict[str, Any], options: dict[str, Any], reports: bool
 ) -> Result:
     checks.choice("method", name := settings.pop("method", "auto"), METHODS)
     is_terminal = sys.stderr.isatty()
-    return problem.solve(
-        make_method(name, options),
+    return solve(
+        method=make_method(name, options),
         progress=is_terminal,
         callback=_reporter() if reports and not is_terminal else None,
         **settings,

@@ -39,11 +39,10 @@ class Objective:
                 if not self.skips or len(part) > 1:
                     raise
                 found = [Outputs(math.nan, error=described(error))]
-            wholes = (one if isinstance(one, Outputs) else Outputs(one) for one in found)
-            readings += [
-                Outputs(one.value, one.named, one.residuals, self.constraints(point), one.error)
-                for one, point in zip(wholes, part, strict=True)
-            ]
+            levels = list(map(self.constraints, part))
+            for one, row in zip(found, levels, strict=True):
+                readings.append(whole := one if isinstance(one, Outputs) else Outputs(one))
+                whole.constraints = row
 
     def __call__(self, points: Array) -> list[Reading]:
         readings: list[Reading] = []

@@ -161,7 +161,7 @@ class Constraints:
         if self.widths and widths != self.widths:
             raise ValueError(UNEVEN)
         self.widths = widths
-        return np.concatenate(blocks, axis=1)
+        return np.concatenate(blocks, axis=1) if len(blocks) > 1 else blocks[0].copy()
 
     def excess(self, values: Array) -> Array:
         """How far each value is beyond its limits. NaN is infinitely far."""
@@ -174,6 +174,8 @@ class Constraints:
         if self and not values.shape[1] and not self.widths:
             return np.full(len(values), np.inf)
         excess, total = self.excess(values), np.zeros(len(values))
+        if not excess.any():
+            return total
         with np.errstate(over="ignore"):
             for start, end in pairwise([0, *accumulate(self.widths)]):
                 total += excess[:, start:end].sum(axis=1)
@@ -217,8 +219,8 @@ def _stacked(rows: Sequence[Any], width: int) -> Array:
     widths = {len(row) for row in rows if row is not None}
     if len(widths) > 1:
         raise ValueError(UNEVEN)
-    gap = np.full(widths.pop() if widths else width, np.nan)
-    return np.array([gap if row is None else row for row in rows])
+    width = widths.pop() if widths else width
+    return np.array([np.full(width, np.nan) if row is None else row for row in rows])
 
 
 def read_constraints(constraints: object, variables: Variables) -> list[Constraint]:

@@ -5,7 +5,6 @@ import os
 import pickle
 import re
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import compress
@@ -14,22 +13,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vineda._problem.labels import as_list, is_missing, labelled, option_index
+from vineda._problem.cells import is_absent, is_blank, option_cells, option_indices
+from vineda._problem.labels import as_list, is_missing, labelled
 from vineda._problem.outputs import Outputs
 from vineda._problem.results import Evaluated
 from vineda._problem.variables import Variables, with_gaps
 from vineda._storage import spreadsheet
 from vineda._storage.documents import as_path
-from vineda._storage.spreadsheet import csv_cell, loose
+from vineda._storage.spreadsheet import loose
 from vineda._support.bounds import LARGEST
 from vineda._support.checks import Array, brief
 
 # How people, programs and spreadsheets' formulas say that there is no value.
 FAILED = re.compile(r"[+-]?nan|<?n[./]?a\.?>?|null|none|fail(ed)?|error|err:\d+|#[^\s#]+|[-–—]+")
-TRUTHS = {
-    True: ("wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"),
-    False: ("falsch", "faux", "falso", "onwaar"),
-}
 
 
 class _Cells(NamedTuple):
@@ -105,7 +101,7 @@ def portable(variables: Variables) -> Variables:
         return option
 
     options = variables.options.items()
-    kept = {k: tuple(map(travelling, own, _option_cells(own))) for k, own in options}
+    kept = {k: tuple(map(travelling, own, option_cells(own))) for k, own in options}
     return replace(variables, options=kept)
 
 
@@ -115,7 +111,7 @@ def log_rows(
     """The cells that a log gets. A failed row has no value, and its error on one line."""
     numbers, values, errors, outputs = told
     rows, integers = numbers.tolist(), variables.integers.tolist()
-    cells = {k: _option_cells(options) for k, options in variables.options.items()}
+    cells = {k: option_cells(options) for k, options in variables.options.items()}
     for index, (row, value) in enumerate(zip(rows, map(float, values), strict=True)):
         for k in integers:
             row[k] = cells[k][round(row[k])] if k in cells else round(row[k])
@@ -149,11 +145,11 @@ def read_evaluated(
         return lambda row: f"{where}, {place(rows[row])}, column {labels[k]!r}"
 
     # A row with no point and no value is empty, or a note.
-    unvalued = {row for row, cell in enumerate(outcomes) if _is_blank(cell)}
+    unvalued = {row for row, cell in enumerate(outcomes) if is_blank(cell)}
     failed = {row for row, cell in enumerate(outcomes) if _is_failure(cell)} | unvalued
     may_be_note = failed if is_file or len(variables.options) < variables.dim else set()
-    notes = {row for row in may_be_note if all(_is_absent(column[row]) for column in points)}
-    planned = {row for row in unvalued - notes if _is_absent(messages[row])}
+    notes = {row for row in may_be_note if all(is_absent(column[row]) for column in points)}
+    planned = {row for row in unvalued - notes if is_absent(messages[row])}
     rows = sorted(set(range(len(outcomes))) - notes - planned)
     numbers = np.tile(variables.placeholders, (len(rows), 1))
     # Parents are read first. The cells of what they switch off do not count.
@@ -163,7 +159,7 @@ def read_evaluated(
         own = list(compress(rows, is_on.tolist()))
         cells, cell_at = [points[k][row] for row in own], at(own, k)
         if k in variables.options:
-            numbers[is_on, k] = _indices(cells, variables.options[k], cell_at)
+            numbers[is_on, k] = option_indices(cells, variables.options[k], cell_at)
             continue
         numbers[is_on, k] = found = _numbers(cells, mark, cell_at)
         is_wrong = np.isnan(found) | ((k in variables.integers) & (found != found.round()))
@@ -194,7 +190,7 @@ def read_evaluated(
     errors = {
         index: re.sub(r"^'(?=\s*[=+\-@])", "", str(messages[row]))
         for index, row in enumerate(np.compress(is_kept, rows).tolist())
-        if row in failed and not _is_absent(messages[row])
+        if row in failed and not is_absent(messages[row])
     }
     own, values = np.compress(is_kept, rows).tolist(), values[is_kept]
     named = _read_outputs(_Cells(where, [], place, mark, others), own, values, limited)
@@ -219,18 +215,18 @@ def _read_outputs(
             return f"{where}, {place(rows[k])}, column {label!r}"
 
         for k, cell in enumerate(column if name in limited else ()):
-            if _is_blank(cell) and math.isfinite(values[k]):
+            if is_blank(cell) and math.isfinite(values[k]):
                 raise ValueError(f"{at(k)} is empty, but has limits; fill it, or delete the row")
         try:
             found = _numbers(
-                [math.nan if _is_failure(c) or _is_blank(c) else c for c in column], mark, at
+                [math.nan if _is_failure(c) or is_blank(c) else c for c in column], mark, at
             ).tolist()
         except ValueError:
             if name in limited:
                 raise
             found = list(map(str, column))
         for row, cell, entry in zip(named, column, found, strict=True):
-            if not _is_absent(cell):
+            if not is_absent(cell):
                 row[name] = cell if type(cell) in (int, bool) else entry
     return named
 
@@ -329,16 +325,6 @@ def _positions(where: str, header: list[Any], variables: Variables) -> tuple[lis
     return [k for k in needed if k is not None], error_at
 
 
-def _is_blank(cell: object) -> bool:
-    return (
-        not cell.strip() if isinstance(cell, str) else is_missing(cell) and type(cell) is not float
-    )
-
-
-def _is_absent(cell: object) -> bool:
-    return _is_blank(cell) or is_missing(cell)
-
-
 def _is_failure(cell: object) -> bool:
     return (
         bool(FAILED.fullmatch(cell.strip().lower())) if isinstance(cell, str) else is_missing(cell)
@@ -355,71 +341,3 @@ def _numbers(cells: list[Any], mark: str | None, at: Callable[[int], str]) -> Ar
     return np.array(
         [c if isinstance(c, Real) else r for c, r in zip(cells, read, strict=True)], float
     )
-
-
-def _text(option: Any) -> str:
-    """The same in every process."""
-    if isinstance(option, set | frozenset):
-        return "{" + ", ".join(sorted(map(_text, option))) + "}"
-    if isinstance(option, str):
-        return str(option)
-    text = getattr(option, "__name__", option) if callable(option) else option
-    return " ".join(re.sub(r" at 0x[0-9a-fA-F]+", "", str(text)).split())
-
-
-def _option_cells(options: tuple[Any, ...]) -> list[object]:
-    """Options that would look alike get their index. Numbers stay numbers."""
-    texts = list(map(_text, options))
-    texts = [text if text.strip() else repr(text) for text in texts]
-    looks = [text.strip().removeprefix("'").strip().replace(",", ".") for text in texts]
-    counts = Counter(looks)
-    return [
-        f"{text} #{k}" if counts[look] > 1 else option if type(option) in (int, float) else text
-        for k, (option, text, look) in enumerate(zip(options, texts, looks, strict=True))
-    ]
-
-
-def _indices(cells: list[Any], options: tuple[Any, ...], at: Callable[[int], str]) -> list[int]:
-    """Each cell's option, or -1."""
-    known: dict[object, int] = {}
-    for k, cell in enumerate(_option_cells(options)):
-        for encoding in ("cp1252", "utf-8"):
-            text = str(csv_cell(cell)).encode(encoding, "backslashreplace").decode(encoding)
-            known[text.lstrip(" ")] = k
-        if isinstance(cell, float) and not spreadsheet.AMBIGUOUS.fullmatch(text):
-            known[text.replace(".", ",")] = k
-    indices = []
-    for row, cell in enumerate(cells):
-        key = (
-            cell
-            if isinstance(cell, str)
-            else (type(cell), cell if type(cell) is float else id(cell))
-        )
-        if key not in known:
-            index = option_index(cell, options)
-            alike = _alike(cell, options) if index is None else [index]
-            if len(alike) > 1 or (not alike and _is_absent(cell)):
-                raise ValueError(
-                    f"{at(row)}: {cell!r} does not name one option; "
-                    f"write one of {brief(_option_cells(options))}"
-                )
-            known[key] = alike[0] if alike else -1
-        indices.append(known[key])
-    return indices
-
-
-def _alike(cell: object, options: tuple[Any, ...]) -> list[int]:
-    """The options that a spreadsheet may have saved so, with its case and its 15 digits."""
-    text, numbers = loose(_text(cell)), spreadsheet.readings(_text(cell)).values()
-
-    def is_alike(option: Any) -> bool:
-        if isinstance(option, bool):
-            return text in TRUTHS[option] or option in numbers
-        if option is None:
-            return text in ("", "null", "na", "n/a", "nan")
-        own = [float(option)] if isinstance(option, Real) else []
-        own += spreadsheet.readings(option).values() if isinstance(option, str) else []
-        return any(math.isclose(a, b, rel_tol=1e-14) for a in own for b in numbers)
-
-    same = [k for k, option in enumerate(options) if loose(_text(option)) == text]
-    return same or [k for k, option in enumerate(options) if is_alike(option)]

@@ -18,7 +18,7 @@ from vineda._support.spelling import suggestion
 MOST_OUTPUTS = 1000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Outputs:
     """The result of an evaluation that gave more than a number. The value has the user's sign."""
 
@@ -76,6 +76,11 @@ class Reader:
             return [self.read(result, f"{name}[{k}]") for k, result in enumerate(results)]
         mains = self._mains(name, results, n)
         return [self._checked(main, {}, name) for main in mains] if self.limited else mains
+
+    @property
+    def settings(self) -> list[Any]:
+        """What a checkpoint must know of how results become values."""
+        return []
 
     def terms(self, residuals: Array) -> Array:
         """For rows of residuals, the terms whose squares add up to the value."""
@@ -139,6 +144,10 @@ def check_name(where: str, key: object, taken: frozenset[str]) -> None:
 
 def numbers(name: str, result: Any) -> Array:
     """A new array. It also takes what only ``float`` can read, such as a tensor with a gradient."""
+    if isinstance(result, float) or (type(result) is np.ndarray and result.dtype == np.float64):
+        return np.array(result, order="C")
+    if type(result) is list and set(map(type, result)) <= {float, np.float64}:
+        return np.array(result, np.float64)
     try:
         return checks.floats(name, result).copy()
     except Exception:

@@ -26,7 +26,8 @@ class Evaluated(NamedTuple):
         if Outputs not in set(map(type, readings)):
             return cls(numbers, np.array(readings, np.float64), errors)
         outputs = {k: one for k, one in enumerate(readings) if isinstance(one, Outputs)}
-        return cls(numbers, np.array(list(map(float, readings))), errors, outputs)
+        values = [one.value if isinstance(one, Outputs) else one for one in readings]
+        return cls(numbers, np.array(values, np.float64), errors, outputs)
 
     @property
     def readings(self) -> list[Reading]:

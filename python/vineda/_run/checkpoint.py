@@ -178,7 +178,8 @@ class Checkpoint:
         stored, current = content["settings"], _settings(setup)
         if self._is_same:
             stored, current = without_own_names(stored), without_own_names(current)
-        return differences(stored, current)
+        # Version 2 had no fits.
+        return differences({"weights or loss": recipe([]), **stored}, current)
 
     def _refusal(self, changed: str, can_insist: bool) -> ValueError:
         remedy = (
@@ -209,5 +210,6 @@ def _settings(setup: Setup) -> Content:
         "noisy": setup.noisy,
         "sense": setup.sign,
         "seed": setup.seed,
+        "weights or loss": setup.domain.reader.settings,
     }
     return {name: recipe(value) for name, value in settings.items()}

@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 
+from vineda._archive.rows import LOCAL
 from vineda._evaluation.evaluator import Evaluator, Outcome
 from vineda._problem.outputs import Reading
 from vineda._problem.results import Evaluated, moved
@@ -30,6 +31,9 @@ class Dispatcher:
 
     def generation(self, size: int | None) -> None:
         """Evaluates one batch whole, so that the run does not depend on the workers."""
+        self._use_reserve()
+        if self._optimizer.stop:
+            return
         if len(points := self._next(size)):
             self._tell(self._evaluate(points))
         elif not self._optimizer.stop:
@@ -37,15 +41,52 @@ class Dispatcher:
 
     def arrivals(self) -> None:
         """Gives each free worker a point, and tells the first results to come back."""
-        free = min(max(self._evaluator.slots, 1), self._state.context.remaining) - len(self._out)
+        self._use_reserve()
+        left = self._state.context.remaining - self._optimizer._held_back
+        free = (
+            0 if self._optimizer.stop else min(max(self._evaluator.slots, 1), left) - len(self._out)
+        )
         if free > 0:
             points = self._next(free)
             self._submit(points, keys := [next(self._keys) for _ in points])
             self._out.update(zip(keys, points, strict=True))
         if self._out:
-            found, values, errors = self._collect(self._out)
-            points = np.array([self._out.pop(key) for key in found])
-            self._tell(Evaluated.of(points, values, moved(errors, found)))
+            self._tell(self._arrived())
+
+    def conclude(self) -> None:
+        """Lets the optimizer evaluate points outside the search, within the budget."""
+        if self._optimizer.stop not in ("callback", "max_time", "failed", "diverged"):
+            self._optimizer._conclude(self._residuals_at)
+
+    def _use_reserve(self) -> None:
+        optimizer = self._optimizer
+        if optimizer._held_back and self._state.context.remaining <= optimizer._held_back:
+            self.conclude()
+            optimizer._held_back = optimizer._reserve
+            optimizer._review()
+
+    def _residuals_at(self, points: Array) -> Array | None:
+        """NaN where there are none, and None if the budget is short of these points."""
+        state, archive = self._state, self._archive
+        numbers = state.setup.domain.variables.numbers(points)
+        sent = np.flatnonzero(~state.filter.bars(numbers))
+        if len(sent) + len(self._out) > state.context.remaining:
+            return None
+        while self._out:
+            self._optimizer._record(self._arrived())
+        told = Evaluated(numbers[:0], np.empty(0))
+        with self._optimizer._saving():
+            if len(sent):
+                archive.expect(archive.issue(len(sent)), LOCAL, numbers[sent], points[sent])
+                self._optimizer._record(told := self._evaluate(numbers[sent]))
+        return archive.residuals(
+            {sent.item(k): one for k, one in told.outputs.items()}, len(points)
+        )
+
+    def _arrived(self) -> Evaluated:
+        found, values, errors = self._collect(self._out)
+        points = np.array([self._out.pop(key) for key in found])
+        return Evaluated.of(points, values, moved(errors, found))
 
     def _next(self, n: int | None) -> Array:
         if not len(self._unsent):

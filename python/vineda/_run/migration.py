@@ -66,7 +66,7 @@ def changes(problem: Content, setup: Setup) -> list[str]:
     changed = [name for name, value in current.items() if value not in (None, problem[name])]
     if current["constraints"] is None and problem["constraints"] == digest([]):
         changed.append("constraints")
-    return changed + ["noisy"] * bool(setup.noisy)
+    return changed + ["noisy"] * bool(setup.noisy) + ["loss"] * domain.reader.has_residuals
 
 
 def restore(state: State, version: int, content: Content, journal: list[Any]) -> list[Any]:
@@ -153,7 +153,9 @@ class Reader:
         archive.issued, archive.returned = run.asked, min(run.returned, run.asked - 1)
         archive.leader = Rows(np.full(1, UNASKED), np.ones(1, np.int64), run.best, np.empty((1, 0)))
         archive.best_numbers = self.context.domain.variables.numbers(run.best.points[0])
-        self.precision = Precision(run.resolution, run.coarsest, run.noise)
+        self.precision = Precision(
+            run.resolution, run.coarsest, run.noise, self.context.limits.ftol
+        )
         self.task = replace(self.state.task, precision=self.precision)
         return run
 

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vineda._evaluation.command import Command
 from vineda._evaluation.crews import is_foreign
 from vineda._evaluation.evaluator import check_failure_settings, evaluate_all, open_evaluator
 from vineda._evaluation.objective import Objective, Workers
@@ -56,6 +57,7 @@ def minimize(
     log: FilePath | None = None,
     batch: int | None = None,
     limits: Mapping[str, Any] | None = None,
+    ftol: float | None = None,
 ) -> Result:
     """Find the lowest value of a function, without derivatives.
 
@@ -122,6 +124,9 @@ def minimize(
         repeatable, and each round counts as a generation.
     limits : dict, optional
         A pair (low, high) for outputs of ``fun``, by name. None leaves a side open.
+    ftol : float, optional
+        Relative gains below this do not matter, as with a coarse solver. The run ends when only
+        such gains are left, even with budget to spare.
 
     Returns
     -------
@@ -177,6 +182,7 @@ def optimize(
     timeout: float | None = None,
     on_error: str = "raise",
     batch: int | None = None,
+    kind: type[Optimizer] = Optimizer,
     **settings: Any,
 ) -> Result:
     """`minimize` or `maximize`. The ``settings`` are those of `Optimizer`."""
@@ -200,7 +206,7 @@ def optimize(
     guard = partial(_guarded, workers, timeout, on_error) if is_guarded else None
     with ExitStack() as stack:
         stack.enter_context(file.held() if file else nullcontext())
-        optimizer = Optimizer(sense=sense, _is_driven=True, _file=file, _guard=guard, **settings)
+        optimizer = kind(sense=sense, _is_driven=True, _file=file, _guard=guard, **settings)
         if asynchronous and optimizer._state.local_search:
             raise ValueError("local_search works on whole generations; drop asynchronous=True")
         variables, extra = optimizer._variables, args if isinstance(args, tuple) else (args,)
@@ -208,6 +214,8 @@ def optimize(
             optimizer._state.setup.domain,
             variables.values if variables.names else None,
         )
+        if isinstance(fun, Command) and variables.names:
+            fun = fun._with_optional(variables.names[k] for k, _, _ in variables.conditions)
         parts = domain.reader, domain.constraints.functions, on_error == "skip"
         objective = Objective(fun, extra, vectorized, decode, *parts)
         singly = asynchronous or bool(file or optimizer._log)
@@ -224,6 +232,7 @@ def optimize(
                 saved.upgrade()
             step = dispatcher.arrivals if asynchronous else partial(dispatcher.generation, batch)
             _loop(optimizer, step, callback, progress)
+            dispatcher.conclude()
             if saved:
                 saved.tidy()
             return optimizer.result

@@ -4,7 +4,7 @@ import math
 import numbers
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
@@ -48,7 +48,7 @@ class Optimizer:
     ----------
     bounds, method, seed, init_bounds, x0, integrality, constraints, limits, noisy, evaluated, log
         As in `minimize`.
-    max_evals, max_generations, max_time, target
+    max_evals, max_generations, max_time, target, ftol
         As in `minimize`. They set `stop`, and only ``max_evals`` also limits `ask`. Each `tell`
         counts as a generation.
     sense : {"min", "max"}
@@ -83,6 +83,7 @@ class Optimizer:
         max_generations: int | None = None,
         max_time: float | None = None,
         target: float | None = None,
+        ftol: float | None = None,
         sense: str = "min",
         noisy: bool | None = None,
         evaluated: Any = None,
@@ -105,7 +106,7 @@ class Optimizer:
             raise ValueError("local_search needs minimize; here, improve the points before tell")
         domain = read_domain(bounds, init_bounds, x0, integrality, constraints, limits, _reader)
         domain.constraints.guard = _guard
-        budget = Limits.read(target, max_evals, max_generations, max_time, sign)
+        budget = Limits.read(target, max_evals, max_generations, max_time, ftol, sign)
         noisy = None if noisy is None else checks.flag("noisy", noisy)
         label = (
             str(seed) if isinstance(seed, numbers.Integral) else type(rng.bit_generator).__name__
@@ -143,6 +144,8 @@ class Optimizer:
             self._import(earlier)
         self._stop: str | None = None
         self._is_confirming = False
+        # The evaluations that `ask` leaves for `_conclude`.
+        self._held_back = self._reserve
         if self._state.archive.count or self._state.archive.nit:
             with self._file.in_use() if self._file else nullcontext():
                 self._review()
@@ -213,13 +216,21 @@ class Optimizer:
             _sign=sign,
         )
 
+    @property
+    def _reserve(self) -> int:
+        """Less than the remaining budget."""
+        return 0
+
+    def _conclude(self, evaluate: Callable[[Array], Array | None]) -> None:
+        """Evaluates what the result needs besides the search. See `Dispatcher.conclude`."""
+
     def _ask(self, n: int | None) -> Array:
         """The numbers of points that need an evaluation."""
         state, archive, idle = self._state, self._state.archive, 0
         strategy, gate, x0 = state.strategy, state.filter, state.setup.domain.x0
         uses_cache = archive.cache is not None and not strategy.noise().is_averaging
         is_filtered = uses_cache or state.setup.domain.constraints.has_kept
-        most, parts = state.context.remaining, list[Array]()
+        most, parts = state.context.remaining - self._held_back, list[Array]()
         wanted = min(n or max(strategy.batch(), len(x0) - archive.issued), most)
         while wanted > 0:
             batch, is_again = None, False

@@ -12,6 +12,7 @@ from vineda._archive.archive import Evaluations
 from vineda._archive.history import Record
 from vineda._archive.rows import BARRED, IMPORTED
 from vineda._problem.evaluated import columns, output_names, portable
+from vineda._problem.outputs import Outputs
 from vineda._problem.results import Evaluated
 from vineda._problem.variables import Variables
 from vineda._support.checks import Array
@@ -129,15 +130,18 @@ class Result:
 
     @cached_property
     def outputs(self) -> dict[str, Any]:
-        found = self._rows.at(self.x)
-        if not self.noisy:
-            found = [one for one in found if one.value == self.fun][:1] or found
-        outputs = {}
+        found, outputs = self._outputs_at_x, {}
         for name in output_names(found):
             cells = [one.named[name] for one in found if name in one.named]
             is_varying = all(type(cell) in (float, int) for cell in cells) and len(set(cells)) > 1
             outputs[name] = float(np.mean(cells)) if is_varying else copy(cells[-1])
         return outputs
+
+    @property
+    def _outputs_at_x(self) -> list[Outputs]:
+        """Of an exact objective, those that go with ``fun``."""
+        found = self._rows.at(self.x)
+        return found if self.noisy else [one for one in found if one.value == self.fun] or found
 
     def __getstate__(self) -> dict[str, Any]:
         """Options may be objects that do not pickle, and a result must."""
@@ -149,8 +153,8 @@ class Result:
     def model(self) -> Any:
         return self._make_model and self._make_model()
 
-    def __repr__(self) -> str:
-        shown = (
+    def _shown(self) -> list[str]:
+        return [
             "message",
             "success",
             "fun",
@@ -160,6 +164,8 @@ class Result:
             "nit",
             *["nfail"] * bool(self.nfail),
             *["violation"] * (not self.feasible),
-        )
-        texts = {name: str(getattr(self, name)).replace("\n", "\n" + " " * 11) for name in shown}
+        ]
+
+    def __repr__(self) -> str:
+        texts = {n: str(getattr(self, n)).replace("\n", "\n" + " " * 11) for n in self._shown()}
         return "\n".join(f"{name:>9}: {text}" for name, text in texts.items())

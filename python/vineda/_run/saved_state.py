@@ -57,11 +57,12 @@ def dump(state: State, rows: int = 0, records: int = 0) -> Content:
     }
     cache = codec.encode((state.strategy, state.filter), given(state))
     encoded = {key: codec.encode(value, {}) for key, value in content.items()}
-    return {**encoded, "cache": {"version": CACHE_VERSION, "state": cache}}
+    ftol = state.setup.limits.ftol
+    return {**encoded, "cache": {"version": CACHE_VERSION, "ftol": ftol, "state": cache}}
 
 
 def restore(state: State, contents: list[Content]) -> bool:
-    """Takes a whole dump and the later ones. Returns whether the strategy goes on as it was."""
+    """Takes a whole dump and the later ones. Returns whether this release can use the cache."""
     archive, last, dim = state.archive, contents[-1], state.setup.domain.space.dim
 
     def read(content: Content, key: str, hint: Any) -> Any:
@@ -93,10 +94,12 @@ def restore(state: State, contents: list[Content]) -> bool:
     check_bounds(state, archive.pending.numbers)
     if not np.isnan(archive.best.values[0]):
         check_bounds(state, archive.best_numbers[None])
-    if last["cache"]["version"] != CACHE_VERSION:
+    # What a search has concluded under one tolerance does not hold under another.
+    is_known = last["cache"]["version"] == CACHE_VERSION
+    if not is_known or last["cache"]["ftol"] != state.setup.limits.ftol:
         state.strategy = state.setup.method._strategy(state.task, state.setup.noisy)
         state.warm_start()
-        return False
+        return bool(is_known)
     cache = codec.decode(last["cache"]["state"], given(state))
     if not codec.fits(cache, tuple[Strategy, Filter]):
         raise ValueError("its cache is damaged")

@@ -16,6 +16,8 @@ from vineda._support.bounds import read_bounds
 from vineda._support.checks import Array
 
 OUR_NAMES = {"maxfev": "max_evals", "maxiter": "max_generations", "disp": "progress", "rng": "seed"}
+# SciPy's status when a callback has stopped the run.
+STOPPED = 99
 SHARED_FIELDS = ("x", "fun", "nfev", "nit", "success", "message", "population")
 
 
@@ -50,6 +52,8 @@ def scipy_method(
     result = minimize(fun, x0=start, callback=adapted, **settings)
     answer = _converted(result)
     answer.update(status=int(not result.success), model=result.model, history=result.history)
+    if result.stop == "callback":
+        answer.update(status=STOPPED, success=False)
     return answer
 
 

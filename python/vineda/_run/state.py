@@ -14,6 +14,7 @@ from vineda._run.filter import Filter
 from vineda._run.local_search import LocalSearchPart
 from vineda._search.eda import Operators
 from vineda._search.methods import EDA
+from vineda._search.precision import Precision
 from vineda._search.stopping import Limits
 from vineda._search.strategy import Context, Task
 
@@ -49,7 +50,8 @@ class State:
         polytope = domain.polytope if method.project else domain.kept_polytope
         new_eda, is_size_given = partial(method._eda, self.operators), bool(method.population)
         self.context = Context(domain, setup.limits, self.archive, polytope, new_eda, is_size_given)
-        self.task = Task(self.context, domain.space, method._size(domain.space.dim))
+        size, precision = method._size(domain.space.dim), Precision(ftol=setup.limits.ftol)
+        self.task = Task(self.context, domain.space, size, precision=precision)
         self.filter = Filter(self.context, ranks_by_all=not method.project)
         self.strategy = method._strategy(self.task, setup.noisy)
 

@@ -12,6 +12,8 @@ BLIND_EVALS, MOST_EVALS = 2_000, 200_000
 DIVERGED = 1e50
 FAILURES = ("diverged", "error", "failed")
 PROOFS = ("collapsed", "exhausted")
+# These say nothing of how far the search had come.
+INTERRUPTIONS = ("max_evals", "max_generations", "max_time", "callback")
 
 
 def reason_to_stop(state: State) -> str | None:
@@ -27,7 +29,7 @@ def reason_to_stop(state: State) -> str | None:
             return reason if isinstance(reason, str) else getattr(rule, "__name__", "rule")
     if archive.nit % 8 == 0 and _has_diverged(state):
         return "diverged"
-    if limits.has_budget:
+    if limits.has_budget and not limits.ftol:
         return None
     reason = state.strategy.verdict()
     if reason in ("converged", "stalled"):
@@ -35,7 +37,8 @@ def reason_to_stop(state: State) -> str | None:
             return "flat"
         if archive.best.violations[0] and state.setup.method.restarts:
             return "infeasible"
-    return reason or ("max_evals" if archive.nfev >= MOST_EVALS * dim else None)
+    is_endless = not limits.has_budget and archive.nfev >= MOST_EVALS * dim
+    return reason or ("max_evals" if is_endless else None)
 
 
 def _has_diverged(state: State) -> bool:
@@ -56,6 +59,8 @@ def judged(state: State, stop: str | None) -> tuple[bool, str]:
         success = (has_converged or stop in PROOFS) and not (is_flat or stop in FAILURES)
         success = success and math.isfinite(value) and not violation
         message += f" {MESSAGES['flat']}" * (is_flat and stop != "flat")
+        if stop in INTERRUPTIONS and not is_flat:
+            message += f" The search had {'' if success else 'not '}converged on the best point."
     else:
         success = limits.is_reached(answer, noise.confidence_margin) and not noise.is_confirming
         message += " The target was not reached." * (stop is not None and not success)

@@ -9,7 +9,7 @@ import numpy as np
 from vineda._archive.population import Population
 from vineda._archive.rows import IMPORTED, Rows
 from vineda._problem.box import Space
-from vineda._search.precision import NOISE_BAND
+from vineda._search.precision import NOISE_BAND, Precision
 from vineda._search.stopping import Stopping
 from vineda._search.strategy import MOST_SEEDS, Report, Task
 from vineda._storage.codec import saved
@@ -66,15 +66,13 @@ class Convergence:
         report.precision = precision = precision.resolved(gap) if self.is_feasible else precision
         self.is_tight = gap <= precision.resolution and _is_tight(population, space)
         report.has_matched = False
-        if self.is_tight or self.is_flat(precision.noise):
+        if self.is_tight or self.is_flat(precision):
             is_proof = self.has_seen_slope or space is domain.space
             report.rest(population, task.context.archive.best, is_proof)
 
     def verdict(self, task: Task, report: Report, rules: list[Stopping], nfev: int) -> str | None:
         context, population, incumbent = task.context, report.population, task.incumbent
-        if self.is_flat(report.precision.noise) or (
-            self.is_tight and context.limits.target is None
-        ):
+        if self.is_flat(report.precision) or (self.is_tight and context.limits.target is None):
             return "converged"
         if self.is_stalled:
             return "stalled"
@@ -105,9 +103,16 @@ class Convergence:
         low, high = min(self.bests[-self.window :]), max(self.medians[-self.window :])
         return low, 0.0 if low == high else abs(high - low)
 
-    def is_flat(self, noise: float) -> bool:
+    def is_flat(self, precision: Precision) -> bool:
         low, spread = self.recent
-        return spread <= NOISE_BAND * noise or spread <= FLAT * abs(low) < math.inf
+        if spread <= NOISE_BAND * precision.noise or spread <= FLAT * abs(low) < math.inf:
+            return True
+        tolerance = precision.ftol * abs(low) if self.is_feasible else 0.0
+        if not spread < NOISE_BAND * tolerance < math.inf:
+            return False
+        # Errors as large as the tolerance keep the spread wider, but the best no longer gains.
+        earlier = min(self.bests[: -2 * self.window], default=math.inf)
+        return spread <= tolerance / 2 or earlier - low <= tolerance / 2
 
     @property
     def is_stalled(self) -> bool:

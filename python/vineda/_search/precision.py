@@ -19,6 +19,8 @@ class Precision(NamedTuple):
     resolution: float = 0.0
     coarsest: float = 1e-3
     noise: float = 0.0
+    # The relative gain that does not matter to the user.
+    ftol: float = 0.0
 
     def resolved(self, spread: float) -> "Precision":
         """The first spread of values that any search sees sets the resolution."""
@@ -37,7 +39,7 @@ class Precision(NamedTuple):
         if a_violation or b_violation:
             return math.isclose(a_violation, b_violation, rel_tol=SAME)
         tolerance = self.resolution + NOISE_BAND * self.noise
-        return math.isclose(a_value, b_value, rel_tol=SAME, abs_tol=tolerance)
+        return math.isclose(a_value, b_value, rel_tol=max(SAME, self.ftol), abs_tol=tolerance)
 
     def beats(self, new: Population, old: Population) -> bool:
         return new.key(0) < old.key(0) and not self.are_same(new, old)

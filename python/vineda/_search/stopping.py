@@ -52,16 +52,24 @@ class Limits:
     max_evals: int | None
     max_generations: int | None
     max_time: float | None
+    ftol: float = 0.0
 
     @classmethod
     def read(
-        cls, target: object, evals: object, generations: object, seconds: object, sign: float
+        cls,
+        target: object,
+        evals: object,
+        generations: object,
+        seconds: object,
+        ftol: object,
+        sign: float,
     ) -> "Limits":
         return cls(
             None if target is None else sign * checks.real("target", target),
             None if evals is None else checks.integer("max_evals", evals, 1),
             None if generations is None else checks.integer("max_generations", generations, 1),
             None if seconds is None else checks.real("max_time", seconds, 0),
+            0.0 if ftol is None else checks.real("ftol", ftol, 0, 0.5),
         )
 
     @property

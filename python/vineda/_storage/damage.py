@@ -21,6 +21,7 @@ CALLERS = (
     "vineda._evaluation",
     "vineda._problem.constraints.Constraints.values",
     "vineda._problem.outputs",
+    "vineda._archive.archive.Archive.residuals",
     "vineda._storage.journal",
 )
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from vineda._archive.rows import Ids, Rows
 from vineda._problem.box import Space
+from vineda._search.local.gauss_newton.search import GaussNewton
 from vineda._search.local.neighbourhood_search import MOST_OPTIONS
-from vineda._search.local.sqp.bfgs import quantum
+from vineda._search.local.sqp.agreement import Agreement
+from vineda._search.local.sqp.quantisation import quantum
 from vineda._search.local.sqp.sqp import SQP
 from vineda._search.strategy import Context, Report, Strategy, Task
 from vineda._support.bounds import LARGEST
@@ -44,20 +46,22 @@ def first_search(task: Task) -> Strategy:
         return AwaitX0(task.context, Report.of(task))
     jitter = box.width / 20
     jitter[box.choices] *= 10
-    return SQP.at(task, box.init_lower + box.width / 2, domain.scale, jitter)
+    return _descent(task, box.init_lower + box.width / 2, domain.scale, jitter)
 
 
 def descent_at(task: Task, point: Array) -> Strategy:
-    return SQP.at(task, point, task.context.domain.scale)
+    return _descent(task, point, task.context.domain.scale)
 
 
 def descent_from_best(task: Task) -> Strategy:
     archive = task.context.archive
     point = archive.best.points[0]
-    search = SQP.at(replace(task, start=archive.best), point, _scale_at(task.context, point))
+    search = _descent(replace(task, start=archive.best), point, _scale_at(task.context, point))
     # A given value with few digits would spoil the difference quotients around it.
     if not (archive.is_best_given and quantum(archive.best.values)):
-        search.go_on_from(archive.leader)
+        search.go_on_from(
+            archive.best_row if task.context.domain.reader.has_residuals else archive.leader
+        )
     return search
 
 
@@ -75,7 +79,7 @@ def descent_from_random(task: Task, box: Space, rng: np.random.Generator) -> Str
         point = np.where(is_open & (base != 0), base * rng.lognormal(0, 1, box.dim), point)
     elif rng.random() < HOPS and not archive.is_blind:
         point = np.where(rng.permutation(box.dim) < rng.geometric(0.5), point, best)
-    return SQP.at(task, point, _scale_at(task.context, point))
+    return _descent(task, point, _scale_at(task.context, point))
 
 
 def restart_box(context: Context, is_whole: bool = False) -> Space:
@@ -104,6 +108,17 @@ def neighbours(space: Space, point: Array, rng: np.random.Generator) -> list[tup
         found += [(k, coordinate) for coordinate in moved.tolist() if coordinate != point[k]]
     shuffled = [found[j] for j in rng.permutation(len(found))]
     return sorted(shuffled, key=lambda move: move[0] in space.choices)
+
+
+def _descent(
+    task: Task, point: Array, scale: Array, jitter: Array | None = None
+) -> GaussNewton | Agreement:
+    domain = task.context.domain
+    is_fit = domain.reader.has_residuals and not domain.constraints
+    can_move = len(domain.space.reals) and task.max_evals
+    if is_fit and can_move:
+        return GaussNewton.at(task, point, scale, jitter)
+    return Agreement.of(SQP.at(task, point, scale, jitter))
 
 
 def _scale_at(context: Context, point: Array) -> Array:

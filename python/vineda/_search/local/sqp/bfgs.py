@@ -7,6 +7,7 @@ import numpy as np
 
 from vineda._search.local.sqp.differences import Slopes, Stencil, solved
 from vineda._search.local.sqp.frame import Frame
+from vineda._search.local.sqp.quantisation import Quantisation
 from vineda._search.local.sqp.steps import EPSILON
 from vineda._storage.codec import saved
 from vineda._support.checks import Array
@@ -28,8 +29,6 @@ class BFGS:
 
     frame: Frame
     is_constrained: bool
-    # With constraints, the first model's step is this many scales long.
-    boldness: float = 1.0
     gradients: Array | None = None
     multipliers: Array = field(default_factory=lambda: np.empty(0))
     factor: Array | None = None
@@ -39,6 +38,12 @@ class BFGS:
     quantum: float = 0.0
     grain: float = 0.0
     precision: int = FORWARD
+    quantisation: Quantisation | None = None
+
+    @property
+    def quanta(self) -> Array | float:
+        """What printing does to each constraint."""
+        return self.quantisation.quanta if self.quantisation else 0.0
 
     def noise(self, point: Array, value: float, jitter: float) -> float:
         """How far a value may be off."""
@@ -47,17 +52,22 @@ class BFGS:
             terms += float(abs(self.gradients[0]) @ abs(self.frame.place(point)))
         return max(EPSILON * terms, self.grain, self.quantum, 3 * jitter, 1e-300)
 
-    def probes(self, centre: Array, value: float, noise: float, gain: float) -> tuple[Array, bool]:
+    def probes(
+        self, centre: Array, value: float, noise: float, gain: float, coarse: float
+    ) -> tuple[Array, bool]:
         """The steps of the next differences, and whether to take each one both ways.
 
         Along the factor's columns, every step changes the value by as much, so bad scaling and
         narrow valleys cost no digits. Constraints need plain steps, since it does not model them.
+        All outputs may be off by the share ``coarse``.
         """
         size, value = np.maximum(abs(self.frame.place(centre)), 1e-30), abs(value)
         is_central = self.precision > FORWARD
         if self.is_constrained:
             printed = min(max(self.quantum, noise / 1e4) / (value or 1.0), 1e-4)
-            length = max(4e-8, math.sqrt(printed) if value < math.inf else 0.0)
+            share = max(self.quantisation.share if self.quantisation else 0.0, coarse)
+            length = math.sqrt(max(printed if value < math.inf else 0.0, share))
+            length = max(4e-8, length)
             steps = self.frame.directions * (length ** (2 / 3) if is_central else length)
             least = 1e-6 if is_central else 1e-8
         elif self.factor is None:
@@ -87,7 +97,7 @@ class BFGS:
         if self.factor is None:
             self.first_slope = float(abs(self.gradients[0]).max())
             if self.is_constrained:
-                steepness = self.first_slope / self.boldness or 1.0
+                steepness = self.first_slope or 1.0
                 self._set(self.frame.directions.T / math.sqrt(steepness))
             else:
                 self._set(_first_factor(stencil, slopes, noise))
@@ -173,16 +183,3 @@ def _first_factor(stencil: Stencil, slopes: Slopes, noise: float) -> Array:
         np.where(slopes.is_felt, bends, np.fmax(bends, unfelt))
     )
     return factor
-
-
-def quantum(values: Array) -> float:
-    """The step between values that were printed with few digits, or kept in single precision."""
-    numbers = [value for value in values.tolist() if math.isfinite(value) and value]
-    places = []
-    for value in numbers:
-        digits, _, power = f"{value:.14e}".partition("e")
-        if not digits.endswith("000"):
-            is_single = all(abs(x) < 1e38 and float(np.float32(x)) == x for x in numbers)
-            return 2.0**-23 * max(map(abs, numbers)) if is_single else 0.0
-        places.append(int(power) - len(digits.rstrip("0").partition(".")[2]))
-    return min(10.0 ** min(places), 1e-4 * max(map(abs, numbers))) if numbers else 0.0

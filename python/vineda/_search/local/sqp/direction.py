@@ -32,7 +32,7 @@ class SearchDirection:
         assert model.gradients is not None
         jacobian, constraints = model.gradients[1:], frame.domain.constraints
         ends = constraints.limits[:2] if model.is_constrained else (outputs[1:],) * 2
-        limits = Linearised.of(outputs[1:], jacobian, ends, frame.place(point))
+        limits = Linearised.of(outputs[1:], jacobian, ends, frame.place(point), model.quanta)
         room, reach = frame.room(point), max(2 * self.stride, 1.0)
         room = room.clip(-reach, reach) if model.is_constrained else room
         found = self._newton(limits, room) if math.isfinite(outputs[0]) else None

@@ -9,11 +9,12 @@ import numpy as np
 from vineda._archive.population import Population
 from vineda._archive.rows import Ids, Rows
 from vineda._search.local.requests import Requests
-from vineda._search.local.sqp.bfgs import BFGS, CENTRAL, FORWARD, WIDE, quantum
+from vineda._search.local.sqp.bfgs import BFGS, CENTRAL, FORWARD, WIDE
 from vineda._search.local.sqp.differences import Slopes, Stencil, inward
 from vineda._search.local.sqp.direction import SearchDirection
 from vineda._search.local.sqp.frame import Frame
 from vineda._search.local.sqp.line_search import LineSearch
+from vineda._search.local.sqp.quantisation import Quantisation, quantum
 from vineda._search.models.normal import scaled_model
 from vineda._search.strategy import Batch, Report, Snapshot, Strategy, Task
 from vineda._support.checks import Array
@@ -22,6 +23,8 @@ from vineda._support.checks import Array
 # point, or comes within this many scales of that point.
 HOPELESS, NEAR = 1e-2, 1e-2
 MOST_SQP_STEPS, MOST_VALLEYS = 40, 3
+# Values are taken to be off by this share of ftol, so that steps go on to about an eighth of it.
+COARSE = 0.03
 
 
 @dataclass(eq=False)
@@ -51,6 +54,8 @@ class SQP(Strategy):
     gain: float = 0.0
     first_value: float = math.inf
     has_met_cliff: bool = False
+    # Whether it has stalled with nothing lower nearby, as far as that matters.
+    is_stationary: bool = False
     valleys: int = 0
     idle: int = 0
     lagging: int = 0
@@ -60,24 +65,24 @@ class SQP(Strategy):
     is_descent = True
 
     @classmethod
-    def at(
-        cls,
-        task: Task,
-        point: Array,
-        scale: Array,
-        jitter: Array | None = None,
-        boldness: float = 1,
+    def at(cls, task: Task, point: Array, scale: Array, jitter: Array | None = None) -> "SQP":
+        return cls.within(
+            Frame.of(task.context.domain, scale), task, Report.of(task), point, jitter
+        )
+
+    @classmethod
+    def within(
+        cls, frame: Frame, task: Task, report: Report, point: Array, jitter: Array | None = None
     ) -> "SQP":
-        frame = Frame.of(task.context.domain, scale)
-        model = BFGS(frame, bool(frame.domain.constraints), boldness)
-        return cls(task, Report.of(task), frame, model, SearchDirection(model), point, jitter)
+        model = BFGS(frame, bool(frame.domain.constraints))
+        return cls(task, report, frame, model, SearchDirection(model), point, jitter)
 
     def go_on_from(self, row: Rows) -> None:
         """Saves the evaluation of the start, if its outputs are known and lead somewhere."""
         outputs = np.append(row.population.values, row.constraints)
         if not np.isnan(outputs).any() and self._has_slope(outputs):
             with np.errstate(all="ignore"):
-                self._begin(self.point, outputs)
+                self.begin(self.point, outputs)
 
     def batch(self) -> int:
         if not (wanted := self.trial or (self.stencil and self.stencil.requests)):
@@ -114,7 +119,7 @@ class SQP(Strategy):
                 if self.line:
                     self._tried(self.line, point, outputs)
                 else:
-                    self._begin(point, outputs)
+                    self.begin(point, outputs)
             if not self.trial and self.stencil and self.stencil.requests.is_complete:
                 self._measured(self.stencil)
 
@@ -147,19 +152,33 @@ class SQP(Strategy):
         return bool(len(self.frame.scale) and self.task.max_evals and not self.model.is_constrained)
 
     @property
-    def _noise(self) -> float:
+    def _tolerance(self) -> float:
+        """The gain that the user's ``ftol`` makes pointless."""
+        value = abs(self.outputs.item(0))
+        return self.report.precision.ftol * value if value < math.inf else 0.0
+
+    @property
+    def _rounding(self) -> float:
         return self.model.noise(self.point, self.outputs.item(0), self.report.precision.noise)
 
     @property
-    def _slack(self) -> float:
-        return max(
-            1e3 * self._noise, 1e-10 * abs(self.outputs.item(0)), self.report.precision.resolution
-        )
+    def _noise(self) -> float:
+        return max(self._rounding, COARSE * self._tolerance)
 
     @property
-    def _is_feasible(self) -> bool:
+    def _slack(self) -> float:
+        least = max(1e-10 * abs(self.outputs.item(0)), self.report.precision.resolution)
+        printed = (
+            float(np.sum(abs(self.model.multipliers) * self.model.quanta))
+            if len(self.model.multipliers)
+            else 0.0
+        )
+        return max(1e3 * self._rounding, least, self._tolerance / 2, printed)
+
+    @property
+    def is_feasible(self) -> bool:
         constraints = self.frame.domain.constraints
-        return not constraints or not constraints.excess(self.outputs[None, 1:]).any()
+        return not constraints or not constraints.violations(self.outputs[None, 1:]).item()
 
     def _has_slope(self, outputs: Array) -> bool:
         constraints = self.frame.domain.constraints
@@ -170,7 +189,7 @@ class SQP(Strategy):
         has_level = (math.isfinite(outputs[0]) or violation > 0) and violation < math.inf
         return bool(has_level and len(self.frame.directions) and self.task.max_evals)
 
-    def _begin(self, point: Array, outputs: Array) -> None:
+    def begin(self, point: Array, outputs: Array) -> None:
         self.point, self.outputs, self.trial = point, outputs, None
         self.first_value, self.model.quantum = outputs.item(0), quantum(outputs[:1])
         self.direction.has_walls = not math.isfinite(outputs[0])
@@ -181,8 +200,9 @@ class SQP(Strategy):
 
     def _stencil(self, centre: Array) -> Stencil:
         frame, width = self.frame, len(self.outputs)
-        value, noise = (self.outputs.item(0), self._noise) if width else (1.0, 0.0)
-        steps, is_central = self.model.probes(centre, value, noise, self.gain)
+        coarse = COARSE * self.report.precision.ftol
+        value, noise = (self.outputs.item(0), self._noise) if width else (1.0, coarse)
+        steps, is_central = self.model.probes(centre, value, noise, self.gain, coarse)
         walls = self.direction.walls(self.outputs, frame.steps(self.point, centre))
         steps, seconds = inward(steps, frame.room(centre), *walls)
         return Stencil.of(frame, centre, steps, seconds if is_central else None, width or 1)
@@ -200,6 +220,9 @@ class SQP(Strategy):
         slopes = stencil.slopes(self.outputs, noise, model.expected(stencil.steps))
         if not np.isfinite(slopes.gradients).all():
             return self._end("stalled")
+        if model.is_constrained and self._is_too_fine(stencil, slopes):
+            self.stencil = self._stencil(self.point)
+            return
         if model.is_constrained and (rows := frame.domain.constraints.is_linear).any():
             slopes.gradients[1:][rows] = frame.domain.polytope.matrix[:, frame.reals] * frame.scale
         if model.precision == WIDE:
@@ -219,12 +242,26 @@ class SQP(Strategy):
         self.last_step = None
         self._set_out()
 
+    def _is_too_fine(self, stencil: Stencil, slopes: Slopes) -> bool:
+        """Learns the constraints' precision, and says whether the steps must first be longer."""
+        known, is_linear = self.model.quantisation, self.frame.domain.constraints.is_linear
+        if known and not known.share:
+            return False
+        levels = np.vstack([self.outputs[1:], stencil.requests.outputs[:, 1:]])
+        if known:
+            known.update(levels, slopes.gradients[1:])
+            return False
+        earlier = self.task.context.archive.evaluations.constraints[-1000:]
+        known = Quantisation.suspected(levels, slopes.gradients[1:], earlier, is_linear)
+        self.model.quantisation = known
+        return known.share > 0
+
     def _set_out(self) -> None:
         """Starts a search along the model's step, unless there is nothing left to gain."""
         if not (line := self.direction.line(self.point, self.outputs, self._noise)):
             return self._end("stalled")
         self.gain, least = -line.slope, max(4 * line.noise, self.report.precision.resolution / 1e8)
-        if not line.restores and self.gain <= least and self._is_feasible:
+        if not line.restores and self.gain <= least and self.is_feasible:
             return self._stuck()
         if self.nfev >= self.task.max_evals:
             return self._end("spent")
@@ -251,6 +288,12 @@ class SQP(Strategy):
 
     def _tried(self, line: LineSearch, point: Array, outputs: Array) -> None:
         self.direction.has_walls |= self.model.is_constrained and not math.isfinite(outputs[0])
+        if outputs[0] == math.inf and self.frame.domain.constraints.has_kept:
+            # At a barred point, the model stands in for what only an evaluation tells.
+            expected = line.limits.values + line.limits.jacobian @ self.frame.steps(
+                self.point, point
+            )
+            outputs = np.where(np.isnan(outputs), np.append(math.inf, expected), outputs)
         ahead, self.stencil = self.stencil, None
         self.direction.caution = math.sqrt(min(max(line.length, 0.1), 1.0)) if ahead else 1.0
         if (trial := line.after(point, outputs, is_hasty=ahead is not None)) is not None:
@@ -292,7 +335,7 @@ class SQP(Strategy):
     def _stuck(self) -> None:
         """No step gains. Finer differences or a fresh model may help, or this is the end."""
         model, value, slack, self.idle = self.model, self.outputs.item(0), self._slack, 0
-        if model.is_constrained and self._is_feasible and model.gradients is not None:
+        if model.is_constrained and self.is_feasible and model.gradients is not None:
             steep = max(float(abs(model.gradients[0]).max()), 1e-2 * model.first_slope)
             if self.gain <= 10 * slack and self.direction.residual <= 1e-4 * steep:
                 return self._end("converged" if steep else "flat")
@@ -304,14 +347,16 @@ class SQP(Strategy):
             model.forget()
             self.first_value, self.last_step = -math.inf, None
         else:
+            self.is_stationary = bool(self._tolerance) and self.is_feasible
             return self._end("stalled")
         self.stencil = self._stencil(self.point)
 
     def _judge(self, stencil: Stencil, slopes: Slopes) -> None:
+        is_lower = stencil.requests.outputs[:, 0] < self.outputs[0] - self._slack
+        self.is_stationary = not is_lower.any()
         if not self.model.is_bowl(stencil, slopes):
             return self._end("stalled")
         if not self.model.finds_valley(stencil, slopes):
-            is_lower = stencil.requests.outputs[:, 0] < self.outputs[0] - self._slack
             return self._end("stalled" if is_lower.any() else "converged")
         self.valleys += 1
         if self.valleys > MOST_VALLEYS:
@@ -322,16 +367,17 @@ class SQP(Strategy):
         report, model, constraints = self.report, self.model, self.frame.domain.constraints
         self.ending = "stalled" if self.has_met_cliff and ending == "converged" else ending
         self.trial = self.stencil = self.line = None
-        if len(model.multipliers) and self._is_feasible:
+        if len(model.multipliers) and self.is_feasible:
             # A point within an equality's tolerance can be better by this much, which is no gain.
-            leeway = float(
-                abs(model.multipliers) @ (constraints.tolerance * ~constraints.is_linear)
-            )
+            widths = constraints.tolerance * ~constraints.is_linear + model.quanta / 2
+            leeway = float(abs(model.multipliers) @ widths)
             if ending == "converged" or self.gain < leeway:
                 report.precision = report.precision.at_least(4 * leeway)
         if self.ending == "converged":
             report.precision = report.precision.at_least(max(2 * model.quantum, 100 * model.grain))
-            here = Population(self.point[None], self.outputs[:1], np.zeros(1))
-            # With discrete variables, the point is optimal in the continuous ones only.
-            is_proof = len(self.task.space.reals) == len(self.task.space.free)
-            report.rest(here, self.task.context.archive.best, is_proof)
+            converge(self.task, report, Population(self.point[None], self.outputs[:1], np.zeros(1)))
+
+
+def converge(task: Task, report: Report, here: Population) -> None:
+    """With discrete variables, the point is optimal in the continuous ones only."""
+    report.rest(here, task.context.archive.best, len(task.space.reals) == len(task.space.free))

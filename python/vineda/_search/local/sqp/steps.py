@@ -36,13 +36,19 @@ class Linearised:
 
     @classmethod
     def of(
-        cls, values: Array, jacobian: Array, limits: tuple[Array, Array], place: Array
+        cls,
+        values: Array,
+        jacobian: Array,
+        limits: tuple[Array, Array],
+        place: Array,
+        quanta: Array | float,
     ) -> "Linearised":
         lower, upper = limits
         if not len(values):
             return cls(values, jacobian, values, values, values)
         rounding = 32 * EPSILON * (abs(jacobian) @ abs(place) + abs(values))
-        margin = np.minimum(8 * rounding, (upper - lower) / 4)
+        margin = np.minimum(8 * rounding + quanta / 2, (upper - lower) / 4)
+        rounding = rounding + quanta / 2
         return cls(values, jacobian, lower + margin, upper - margin, rounding)
 
     def excess(self, values: Array) -> Array:
