@@ -1,23 +1,24 @@
 """An outside program as the objective."""
 
+import copy
 import os
 import re
 import shlex
 import shutil
-import subprocess
 import tempfile
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePath
 from typing import IO, Any
 
-from vineda._evaluation import fields
-from vineda._evaluation.printed import read_value
+from vineda._evaluation import fields, program
+from vineda._evaluation.printed import read_outputs, read_residuals, read_value
 from vineda._evaluation.tasks import SCRATCH, exit_text
 from vineda._storage.documents import FilePath, as_path
 from vineda._support import checks
 
-STDERR_BYTES = 2000
+# What a program prints goes to a temporary file once it is larger.
+MEMORY_BYTES = 1 << 22
 
 
 class Command:
@@ -31,13 +32,18 @@ class Command:
         The program and its arguments, with `str.format` fields: ``{angle}`` or ``{angle:.3f}``
         for a named variable, and otherwise ``{0}``, ``{1}``, … Each stays one argument.
     templates : dict of file name: text or pathlib.Path, optional
-        Input files to write. Only ``{name}`` and ``{name:format}`` are fields there.
+        Input files to write. Braces there that hold no variable's field stay as they are.
     files : list of path, optional
         Files and folders to copy in as they are.
     output : str, optional
         Read this file, which the program writes, instead of what it prints.
     pattern : str, optional
         A regular expression whose one group is the value. Its last match in any line counts.
+    outputs : dict of name: str, optional
+        A pattern for each of several numbers. An evaluation then returns a dict of them.
+    residuals : bool
+        Return an array, for `least_squares`: all the numbers of an output that holds nothing
+        else, or the group in every match of ``pattern``.
     env : dict of str: str, optional
         Environment variables to add.
     cwd : path, optional
@@ -56,6 +62,11 @@ class Command:
     0.0015
     """
 
+    # Set on an instance only when used, so that other commands keep their identity in a store.
+    _outputs: Mapping[str, re.Pattern[str]] | None = None
+    _residuals = False
+    _optional: tuple[str, ...] = ()
+
     def __init__(
         self,
         arguments: Sequence[FilePath],
@@ -64,6 +75,8 @@ class Command:
         files: Sequence[FilePath] = (),
         output: str | None = None,
         pattern: str | None = None,
+        outputs: Mapping[str, str] | None = None,
+        residuals: bool = False,
         env: Mapping[str, str] | None = None,
         cwd: FilePath | None = None,
     ) -> None:
@@ -82,42 +95,72 @@ class Command:
             if not path.exists():
                 raise FileNotFoundError(f"{path} is missing; check cwd and files")
         self._output = None if output is None else _file_name("output", output)
-        self._pattern = None if pattern is None else _pattern(pattern)
+        self._pattern = None if pattern is None else _pattern("pattern", pattern)
+        if checks.flag("residuals", residuals):
+            self._residuals = True
+        if outputs is not None:
+            if pattern is not None or residuals:
+                other = "residuals=True" if residuals else "pattern"
+                raise ValueError(f"outputs and {other} both say what to read; give one of them")
+            self._outputs = {
+                name: _pattern(f"outputs[{name!r}]", text)
+                for name, text in _mapping("outputs", outputs).items()
+            }
+            if not self._outputs:
+                raise ValueError(r"outputs is empty; give patterns, as in {'value': 'f = (\S+)'}")
         self._env = {name: _text("env", value) for name, value in _mapping("env", env).items()}
         self._fields = [
             *(name for word in self._arguments for name in fields.argument_fields(word)),
             *(name for text in self._templates.values() for name in fields.template_fields(text)),
         ]
 
-    def __call__(self, x: Any) -> float:
+    def __call__(self, x: Any) -> Any:
         values = fields.named_values(x)
-        words = [fields.fill_argument(word, values) for word in self._arguments]
+        absent = {name for name in self._optional if name not in values}
+        words = fields.fill_arguments(self._arguments, values, absent)
+        passed = {name for word in self._arguments[1:] for name in fields.argument_fields(word)}
+        program.check_batch_values(words[0], {name: values[name] for name in passed & {*values}})
         with ExitStack() as stack:
             folder = self._cwd
             if self._templates or self._files or self._output:
                 folder = Path(stack.enter_context(_temporary_folder()))
-                self._prepare(folder, values)
-            # Unlike pipes, files take any amount, and a program's children cannot keep us waiting.
-            out, err = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))
-            status = self._run(words, folder, out, err)
-            if status:
-                raise RuntimeError(
-                    self._report(words, folder, f"ended with {exit_text(status)}", err)
-                )
+                self._prepare(folder, values, absent)
+            source: IO[bytes] = stack.enter_context(_spool())
+            status, stderr = self._run(words, folder, None if self._output else source)
+            what = f"ended with {exit_text(status)}"
             try:
-                source = (
-                    stack.enter_context((folder / self._output).open("rb")) if self._output else out
-                )
-                return read_value(source, self._pattern)
+                if not status:
+                    if self._output:
+                        program.check_whole(folder / self._output)
+                        source = stack.enter_context((folder / self._output).open("rb"))
+                    return self._read(source)
             except (ValueError, OSError) as error:
-                what = (
-                    f"ended with exit status 0, but {self._output or 'its output'} gives no value"
-                )
                 cause = getattr(error, "strerror", error)
-                raise RuntimeError(self._report(words, folder, f"{what}: {cause}", err)) from None
+                what += f", but {self._output or 'its output'} gives no value: {cause}"
+            raise RuntimeError(self._report(words, folder, what, stderr))
 
     def __repr__(self) -> str:
         return f"Command({self._arguments!r})"
+
+    def _with_optional(self, names: Iterable[str]) -> "Command":
+        """A copy that drops the arguments and template lines of those that a point lacks."""
+        optional = tuple(sorted({*self._optional, *names}))
+        fields.check_optional(self._arguments, self._templates.values(), optional)
+        command = copy.copy(self)
+        if optional:
+            command._optional = optional
+        return command
+
+    def _unused(self, names: Sequence[str]) -> list[str]:
+        """The variables that no field passes to the program."""
+        texts = self._templates.values()
+        used = {name for text in texts for name in fields.template_fields(text, names)}
+        return [name for name in names if name not in used and name not in self._fields]
+
+    def _read(self, source: IO[bytes]) -> Any:
+        if self._outputs:
+            return read_outputs(source, self._outputs)
+        return (read_residuals if self._residuals else read_value)(source, self._pattern)
 
     def _template(self, source: object) -> str:
         if isinstance(source, str):
@@ -128,7 +171,7 @@ class Command:
             raise ValueError(f"the template {source} is binary or UTF-16; save it as UTF-8")
         return data.decode(errors="surrogateescape")
 
-    def _prepare(self, folder: Path, values: Mapping[str, Any]) -> None:
+    def _prepare(self, folder: Path, values: Mapping[str, Any], absent: set[str]) -> None:
         for path in self._files:
             if path.is_dir():
                 shutil.copytree(path, folder / path.resolve().name, dirs_exist_ok=True)
@@ -138,33 +181,29 @@ class Command:
             (folder / self._output).unlink(missing_ok=True)  # A copy would hold an old result.
         for name, text in self._templates.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            filled = fields.fill_template(text, values)
+            filled = fields.fill_template(text, values, absent)
             (folder / name).write_bytes(filled.encode(errors="surrogateescape"))
 
-    def _run(self, words: list[str], folder: Path, out: IO[bytes], err: IO[bytes]) -> int:
-        program = words[0]
-        if os.path.dirname(program):
-            home = folder if (folder / program).exists() else self._cwd
-            program = str(home.absolute() / program)
+    def _run(self, words: list[str], folder: Path, out: IO[bytes] | None) -> tuple[int, str]:
+        path = words[0]
+        if os.path.dirname(path):
+            home = folder if (folder / path).exists() else self._cwd
+            path = str(home.absolute() / path)
         try:
-            return subprocess.run(
-                [program, *words[1:]],
-                cwd=folder,
-                env=os.environ | self._env,
-                stdin=subprocess.DEVNULL,
-                stdout=out,
-                stderr=err,
-                check=False,
-            ).returncode
-        except OSError as error:
-            raise type(error)(
-                f"cannot start {words[0]!r}: {error.strerror}. The first of the arguments must be "
+            return program.run([path, *words[1:]], folder, self._env, out)
+        except program.StartError as failure:
+            (cause,) = failure.args
+            raise type(cause)(
+                f"cannot start {words[0]!r}: {cause.strerror}. The first of the arguments must be "
                 "an executable alone: on the PATH, or with its folder, as in ./model"
             ) from None
+        except OSError as error:
+            raise RuntimeError(
+                f"what {shlex.join(words)} prints cannot be kept in {tempfile.gettempdir()}: "
+                f"{error.strerror}. Free some space or set TMPDIR"
+            ) from None
 
-    def _report(self, words: list[str], folder: Path, what: str, err: IO[bytes]) -> str:
-        err.seek(max(err.seek(0, os.SEEK_END) - STDERR_BYTES, 0))
-        stderr = err.read(STDERR_BYTES).decode(errors="replace").strip()
+    def _report(self, words: list[str], folder: Path, what: str, stderr: str) -> str:
         lines = [f"{shlex.join(words)} {what}"]
         lines += [
             f"It ran in a folder of its own: list {word} in files to have it there."
@@ -172,6 +211,16 @@ class Command:
             if os.path.isfile(self._cwd / word) and not os.path.exists(folder / word)
         ]
         return "\n".join(lines + [f"The end of its stderr:\n{stderr}"] * bool(stderr))
+
+
+@contextmanager
+def _spool() -> Iterator[IO[bytes]]:
+    file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
+    try:
+        yield file
+    finally:
+        with suppress(OSError):  # Closing repeats a failed write, whose error is already raised.
+            file.close()
 
 
 def _temporary_folder() -> "tempfile.TemporaryDirectory[str]":
@@ -207,11 +256,11 @@ def _file_name(what: str, name: object) -> str:
     return str(path)
 
 
-def _pattern(pattern: Any) -> re.Pattern[str]:
+def _pattern(name: str, pattern: Any) -> re.Pattern[str]:
     try:
         compiled: re.Pattern[str] = re.compile(pattern)
     except (re.error, TypeError, OverflowError, RecursionError) as error:
-        raise ValueError(f"pattern is not a regular expression: {error}") from None
+        raise ValueError(f"{name} is not a regular expression: {error}") from None
     if compiled.groups != 1 or not isinstance(compiled.pattern, str):
-        raise ValueError(r"pattern must have one group, around the value, as in 'error = (\S+)'")
+        raise ValueError(rf"{name} must have one group, around the value, as in 'error = (\S+)'")
     return compiled
