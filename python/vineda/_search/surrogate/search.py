@@ -11,7 +11,7 @@ from vineda._archive.pending import keys
 from vineda._archive.population import Population
 from vineda._archive.rows import Ids, Rows
 from vineda._problem.box import Space
-from vineda._search.local.sqp.bfgs import quantum
+from vineda._search.local.sqp.quantisation import quantum
 from vineda._search.models.normal import normal_model
 from vineda._search.strategy import Batch, Context, Report, Snapshot, Strategy, Task
 from vineda._search.surrogate.candidates import latin_hypercube, promising
