@@ -1,6 +1,7 @@
 //! `vineda._core`: a thin layer over `vineda-core`. Python validates values; this checks shapes.
 
 mod arrays;
+mod front;
 mod gaussian_process;
 mod margins;
 mod memory;
@@ -19,6 +20,10 @@ mod _core {
 
     #[pymodule_export]
     use super::{
+        front::{
+            hypervolume, hypervolume_contributions, hypervolume_gains, non_dominated, pareto_ranks,
+            thinning_order,
+        },
         gaussian_process::GaussianProcess,
         margins::{
             KernelTables, normal_cdf, normal_margins, normal_quantile, silverman, standardized,

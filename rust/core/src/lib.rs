@@ -1,6 +1,7 @@
 //! The numerical core of vineda. It works on whole columns and knows nothing of Python.
 
 pub mod error;
+pub mod front;
 pub mod gaussian_process;
 pub mod kernel_margin;
 pub mod math;
