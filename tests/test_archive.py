@@ -282,3 +282,46 @@ def test_a_users_restarts_may_wrap_ours():
         for restarts in (parts.Portfolio(), Wrapping())
     )
     assert (wrapped.history.tolist(), wrapped.success) == (ours.history.tolist(), True)
+
+
+def test_an_earlier_failure_on_a_grid_is_tried_again():
+    earlier = {"n": [0, 1, 2], "value": [5.0, np.nan, 4.0]}
+    result = minimize(
+        lambda p: -1.0, {"n": vineda.Integer(0, 2)}, evaluated=earlier, seed=0, noisy=False
+    )
+    assert (result.params, result.fun, result.nfev) == ({"n": 1}, -1.0, 1)
+
+
+@pytest.mark.parametrize("method", ["auto", "umda"])
+def test_a_run_from_its_own_log_finds_new_points_with_the_same_seed(method, tmp_path):
+    log = tmp_path / "log.csv"
+    for _ in range(3):
+        minimize(bowl, BOX, method=method, seed=1, max_evals=6, log=log, evaluated=log)
+    assert len(pd.read_csv(log).drop_duplicates()) == 18
+
+
+def test_numbered_labels_order_the_columns_of_a_tell():
+    optimizer = vineda.Optimizer([(0, 9)] * 2, seed=0)
+    optimizer.tell(pd.DataFrame({"x1": [7.0], "x0": [2.0]}), [1.0])
+    assert optimizer.result.x.tolist() == [2.0, 7.0]
+
+
+def test_a_finished_checkpoint_keeps_results_that_are_added(tmp_path):
+    call = dict(seed=0, max_evals=5, checkpoint=tmp_path / "run.json")
+    minimize(bowl, BOX, **call)
+    minimize(bowl, BOX, evaluated=table_of(np.ones((1, len(BOX))), bowl), **call)
+    assert len(minimize(bowl, BOX, **call).evaluations["value"]) == 6
+
+
+def test_ask_and_tell_go_on_from_an_interrupted_minimize(tmp_path):
+    def interrupted(x):
+        if len(calls) == 7:
+            raise KeyboardInterrupt
+        calls.append(bowl(x))
+        return calls[-1]
+
+    calls, path = [], tmp_path / "run.json"
+    with pytest.raises(KeyboardInterrupt):
+        minimize(interrupted, BOX, method="umda", seed=0, checkpoint=path)
+    result = vineda.Optimizer(BOX, "umda", 0, checkpoint=path).result
+    assert result.evaluations["value"].tolist() == calls

@@ -75,7 +75,7 @@ class Evaluations(NamedTuple):
 
 
 class Archive:
-    """Values are those of a minimisation. Only the optimizer writes here, and strategies read."""
+    """Values are those of a minimisation. The run writes here, and strategies only read."""
 
     def __init__(self, domain: Domain, has_cache: bool) -> None:
         self.domain, dim = domain, domain.space.dim
@@ -260,8 +260,7 @@ class Archive:
                 self.outputs[start + place] = Outputs(one.value, one.named, one.residuals)
                 self.output_size = max(self.output_size, one.size)
         if self.cache is not None:
-            for place, key in enumerate(keys(numbers), start):
-                self.cache.setdefault(key, place)
+            self._remember(self.cache, start)
         if end > self._most_rows:
             self._thin()
 
@@ -274,9 +273,8 @@ class Archive:
         self.output_size = max((one.size for one in outputs.values()), default=0)
         self.layouts += 1
         if self.cache is not None:
-            self.cache = {
-                k: n for n, k in reversed(list(enumerate(keys(self.evaluations.numbers))))
-            }
+            self.cache = {}
+            self._remember(self.cache, 0)
 
     @property
     def residual_count(self) -> int:
@@ -290,6 +288,14 @@ class Archive:
     @property
     def _most_rows(self) -> int:
         return max(min(MOST_ROWS, MOST_NUMBERS // self.row_size), 100)
+
+    def _remember(self, cache: dict[bytes, int], start: int) -> None:
+        """An earlier table's point without a value is still worth an evaluation."""
+        new = self.table[start : self.count]
+        is_open = ((new[:, PROPOSER] == IMPORTED) & np.isnan(new[:, VALUE])).tolist()
+        for k, key in enumerate(keys(new[:, POINT : POINT + self.domain.space.dim])):
+            if not is_open[k]:
+                cache.setdefault(key, start + k)
 
     def _grow(self, count: int, width: int) -> None:
         old = self.table[: self.count]

@@ -65,7 +65,8 @@ def tell(problem: Path, results: Path, wants_json: bool) -> None:
         optimizer, _ = _open(problem)
         limited = optimizer._state.setup.domain.reader.limited
         told = read_evaluated("RESULTS", results, optimizer._variables, limited)
-        optimizer._tell(told.take(new := _untold(optimizer, told.numbers, told.values)))
+        fresh = told.take(new := _untold(optimizer, told.numbers, told.values))
+        optimizer.tell(fresh.numbers, fresh)
     click.echo(f"Took {len(new)} new of {len(told.values)} rows.", err=True)
     show(optimizer.result, wants_json)
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -42,9 +43,18 @@ def positional(name: str, data: Any, labels: Sequence[Any] = (), is_box: bool = 
         count = sum(bool(re.fullmatch(r"x\[\d+\]", str(label))) for label in given)
         labels = [f"x[{k}]" for k in range(count)]
     if not labels:
+        labels = _numbered(given)
+    if not labels:
         return data
     entries = picked(name, pairs, labels)
     return entries if is_box else checks.floats(name, entries).T
+
+
+def _numbered(labels: set[Any]) -> list[str]:
+    """The labels in order, if they are x0, x1, … or x_1, x_2, … and no others."""
+    forms = product(("x%d", "x_%d"), (0, 1))
+    series = ([form % (first + k) for k in range(len(labels))] for form, first in forms)
+    return next((names for names in series if set(names) == labels), [])
 
 
 def picked(name: str, pairs: list[tuple[Any, Any]], labels: Sequence[Any]) -> list[Any]:

@@ -33,6 +33,12 @@ class Evaluated(NamedTuple):
     def readings(self) -> list[Reading]:
         return [self.outputs.get(k, value) for k, value in enumerate(self.values.tolist())]
 
+    @property
+    def all_outputs(self) -> list[Outputs | None]:
+        """Those of each point, and None where its evaluation failed."""
+        plain, places = Outputs(0.0), range(len(self.values))
+        return [self.outputs.get(k, None if k in self.errors else plain) for k in places]
+
     def take(self, places: Sequence[int]) -> "Evaluated":
         numbers, values = self.numbers[list(places)], self.values[list(places)]
         return Evaluated(numbers, values, moved(self.errors, places), moved(self.outputs, places))

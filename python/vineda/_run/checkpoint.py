@@ -36,10 +36,12 @@ class Checkpoint:
     def __init__(self, file: JournaledFile, state: State, is_same: bool) -> None:
         self.file, self.state, self._is_same = file, state, is_same
         # The results since the last save that the run has not asked for again, by their points.
-        self.journal: dict[bytes, list[tuple[Reading, str | None]]] = {}
+        self.unclaimed: dict[bytes, list[tuple[Reading, str | None]]] = {}
         # How far the file has the archive, unless it must be saved whole.
         self._saved: tuple[object, int, int] | None = None
-        self._is_behind, self._is_resumed = False, file.path.exists()
+        # Whether the run has more than the main file, without its journal, holds.
+        self.is_partial = False
+        self._is_resumed = file.path.exists()
         if self._is_resumed:
             self._load()
         else:
@@ -57,14 +59,14 @@ class Checkpoint:
         is_small = archive.count * archive.row_size + 4 * history.count <= SMALL
         is_whole = is_whole or is_small or journal_size >= JOURNAL_RATIO * size
         saved, self._saved = self._saved, None
-        self._is_behind = bool(saved and saved[0] == layout and not is_whole)
-        if saved and self._is_behind:
+        self.is_partial = bool(saved and saved[0] == layout and not is_whole)
+        if saved and self.is_partial:
             self.file.append([saved_state.dump(self.state, *saved[1:])], is_durable=True)
         else:
             head = {"vineda": _core.__version__, "settings": _settings(self.state.setup)}
             self.file.rewrite({**head, **saved_state.dump(self.state)})
         self._saved = layout, archive.count, history.count
-        if self.journal:
+        if self.unclaimed:
             self.note(self.entries())
 
     def upgrade(self) -> None:
@@ -74,7 +76,7 @@ class Checkpoint:
 
     def tidy(self) -> None:
         """At the end of a run, leaves all of it in the one file."""
-        if self._is_behind:
+        if self.is_partial:
             self.save(is_whole=True)
 
     def note(self, told: Evaluated) -> None:
@@ -88,17 +90,17 @@ class Checkpoint:
     def recalled(self, numbers: Array, tickets: Sequence[int]) -> Outcome:
         """Takes the results of these points out of the journal."""
         found = {}
-        for ticket, key in zip(tickets, keys(numbers), strict=True) if self.journal else ():
-            if key in self.journal:
-                found[ticket] = self.journal[key].pop(0)
-                if not self.journal[key]:
-                    del self.journal[key]
+        for ticket, key in zip(tickets, keys(numbers), strict=True) if self.unclaimed else ():
+            if key in self.unclaimed:
+                found[ticket] = self.unclaimed[key].pop(0)
+                if not self.unclaimed[key]:
+                    del self.unclaimed[key]
         errors = {ticket: error for ticket, (_, error) in found.items() if error is not None}
         return Outcome(list(found), [value for value, _ in found.values()], errors)
 
-    def unclaimed(self) -> Evaluated:
+    def take_unclaimed(self) -> Evaluated:
         """Takes all results out of the journal."""
-        entries, self.journal = self.entries(), {}
+        entries, self.unclaimed = self.entries(), {}
         return entries
 
     def verify(self, evaluate: Callable[[Array], Evaluated] | None) -> None:
@@ -109,7 +111,7 @@ class Checkpoint:
         constraints, levels = setup.domain.constraints, references.constraints
         numbers, values = references.numbers.copy(), setup.sign * references.values
         is_noisy, passes = self.state.strategy.noise().is_noisy, list[Evaluated]()
-        if not len(values) and self.journal:
+        if not len(values) and self.unclaimed:
             numbers, values = self.entries()[:2]
             numbers, values = (column[np.isfinite(values)][:3] for column in (numbers, values))
 
@@ -129,14 +131,16 @@ class Checkpoint:
             raise self._refusal("the values of fun with its args", can_insist=True)
 
     def entries(self) -> Evaluated:
-        rows = [(key, *result) for key, results in self.journal.items() for result in results]
+        rows = [(key, *result) for key, results in self.unclaimed.items() for result in results]
         errors = {k: row[2] for k, row in enumerate(rows) if row[2] is not None}
         numbers = np.array([np.frombuffer(row[0]) for row in rows])
         return Evaluated.of(numbers, [row[1] for row in rows], errors)
 
     def _load(self) -> None:
         (version, content, records), called = self.file.read(), self.state.setup
-        methods = [*earlier_recipes(called.method), called.method][:: 1 if version == 1 else -1]
+        methods = [called.method, *reversed(earlier_recipes(called.method))]
+        if version == 1:
+            methods.reverse()  # It lacks the settings that tell later recipes from the first.
         setups = [called._replace(method=method) for method in methods]
         with blamed_on(self.file.path):
             changes = [self._changes(version, content, setup) for setup in setups]
@@ -170,7 +174,7 @@ class Checkpoint:
                     else float(value)
                 )
                 result = reading, None if error is None else str(error)
-                self.journal.setdefault(keys(point)[0], []).append(result)
+                self.unclaimed.setdefault(keys(point)[0], []).append(result)
 
     def _changes(self, version: int, content: Content, setup: Setup) -> list[str]:
         if version == 1:

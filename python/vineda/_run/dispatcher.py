@@ -157,9 +157,9 @@ class Dispatcher:
         optimizer, archive, errors = self._optimizer, self._archive, told.errors
         if errors and not archive.nfail:
             logging.getLogger("vineda").warning("An evaluation failed with %s", errors[min(errors)])
-        optimizer._tell(told)
+        optimizer.tell(told.numbers, told)
         # Failures may simply come back sooner than the values that are still out.
         if archive.nfail == archive.nfev >= max(FIRST_FAILURES, 2 * len(self._out)):
             optimizer._stop = optimizer.stop or "failed"
-        if self._file and not (len(self._unsent) or self._recalled) and self._file.journal:
-            optimizer._adopt(self._file.unclaimed())
+        if self._file and not (len(self._unsent) or self._recalled) and self._file.unclaimed:
+            optimizer._adopt(self._file.take_unclaimed())

@@ -45,9 +45,7 @@ class Filter:
         residuals = self.context.archive.residuals(told.outputs, count) if told.outputs else None
         if not constraints:
             return Population(points, values, np.zeros(count)), np.empty((count, 0)), 0.0, residuals
-        plain = Outputs(0.0)
-        outputs = [told.outputs.get(k, None if k in told.errors else plain) for k in range(count)]
-        levels = constraints.values(told.numbers, outputs, self._first(told.numbers))
+        levels = constraints.values(told.numbers, told.all_outputs, self._first(told.numbers))
         violations = constraints.violations(levels)
         is_undefined = np.isnan(values) & (violations > 0) & (violations < np.inf)
         population = Population(points, np.where(is_undefined, np.inf, values), violations)

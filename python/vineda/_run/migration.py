@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 from types import SimpleNamespace as Old
@@ -115,6 +116,12 @@ class Reader:
                     self._keep(
                         [(domain.variables.numbers(point), state.setup.sign * row[0], row[1:])]
                     )
+        elif archive.cache is not None and len(progress.screen.keys):
+            warnings.warn(
+                "this checkpoint has only digests of the grid points that it has seen, so some "
+                "may be evaluated again",
+                stacklevel=2,
+            )
 
     def version_1(self, data: Content) -> None:
         stored, sign, method = data["searches"], self.state.setup.sign, self.state.setup.method

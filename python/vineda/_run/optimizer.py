@@ -149,6 +149,8 @@ class Optimizer:
         if self._state.archive.count or self._state.archive.nit:
             with self._file.in_use() if self._file else nullcontext():
                 self._review()
+        if self._file and self._file.unclaimed and not _is_driven:
+            self._adopt(self._file.take_unclaimed())
 
     @property
     def stop(self) -> str | None:
@@ -177,10 +179,14 @@ class Optimizer:
         are read by their labels. A result is a number, or a dict with ``"value"`` and other
         outputs. A dict of columns holds the results of all points.
         """
-        is_as_asked = self._state.archive.pending.is_all(points)
-        rows = points if is_as_asked else self._variables.read("points", points)
-        readings = self._state.setup.domain.reader.read_all(values, len(rows), "values")
-        self._tell(Evaluated.of(rows, readings, {}))
+        # `minimize` has read its results where they were evaluated.
+        told = values if isinstance(values, Evaluated) else self._read(points, values)
+        if not len(told.values):
+            return
+        with self._saving() if self._file else nullcontext():
+            if self._log and not self._is_driven:
+                self._write_log(told)
+            self._end_generation(self._record(told))
 
     @property
     def result(self) -> Result:
@@ -227,7 +233,7 @@ class Optimizer:
     def _ask(self, n: int | None) -> Array:
         """The numbers of points that need an evaluation."""
         state, archive, idle = self._state, self._state.archive, 0
-        strategy, gate, x0 = state.strategy, state.filter, state.setup.domain.x0
+        strategy, x0 = state.strategy, state.setup.domain.x0
         uses_cache = archive.cache is not None and not strategy.noise().is_averaging
         is_filtered = uses_cache or state.setup.domain.constraints.has_kept
         most, parts = state.context.remaining - self._held_back, list[Array]()
@@ -238,7 +244,7 @@ class Optimizer:
                 batch = Batch(x0[archive.issued :][:wanted], START)
             elif idle >= IDLE_BATCHES and uses_cache and not len(state.task.space.reals):
                 # If all that are left are pending, a caller who asks for more gets them again.
-                points, is_again = gate.unseen(wanted, state.rng)
+                points, is_again = state.filter.unseen(wanted, state.rng)
                 batch = Batch(points, FILLER)
             if not (batch := batch or strategy.ask(archive.upcoming(wanted), state.rng)):
                 break
@@ -247,30 +253,28 @@ class Optimizer:
             if self._file:
                 check_bounds(state, asked)
             if is_filtered:
-                is_new = gate.passed(ids, batch, asked, uses_cache and not is_again)
+                is_new = state.filter.passed(ids, batch, asked, uses_cache and not is_again)
                 ids, points, asked = ids[is_new], points[is_new], asked[is_new]
             if len(ids):
                 archive.expect(ids, batch.proposer, asked, points)
                 parts.append(asked)
                 wanted, idle = 0 if is_filtered and n is None else wanted - len(ids), 0
                 continue
-            if answers := gate.with_answers():
+            if answers := state.filter.with_answers():
                 strategy.tell(answers, state.rng)
             if (idle := idle + 1) == MOST_IDLE_BATCHES:
-                gate.ending = "infeasible" if archive.best.violations[0] else "stalled"
+                state.filter.ending = "infeasible" if archive.best.violations[0] else "stalled"
             if state.ending:
                 self._stop = state.ending
                 break
             wanted = wanted if n else min(strategy.batch(), most)
         return parts[0] if len(parts) == 1 else np.vstack([x0[:0], *parts])
 
-    def _tell(self, told: Evaluated) -> None:
-        if not len(told.values):
-            return
-        with self._saving() if self._file else nullcontext():
-            if self._log and not self._is_driven:
-                self._write_log(told)
-            self._end_generation(self._record(told))
+    def _read(self, points: Any, values: Any) -> Evaluated:
+        is_as_asked = self._state.archive.pending.is_all(points)
+        rows = points if is_as_asked else self._variables.read("points", points)
+        readings = self._state.setup.domain.reader.read_all(values, len(rows), "values")
+        return Evaluated.of(rows, readings, {})
 
     def _record(self, told: Evaluated) -> Rows:
         state, archive, pending = self._state, self._state.archive, self._state.archive.pending
@@ -305,7 +309,7 @@ class Optimizer:
     def _import(self, earlier: Evaluated) -> None:
         """Takes in results at no cost in budget, but for those that a checkpoint has already."""
         state, archive, known = self._state, self._state.archive, earlier.numbers[:0]
-        noted = self._file.entries().numbers if self._file and self._file.journal else known
+        noted = self._file.entries().numbers if self._file and self._file.unclaimed else known
         if new := beyond(earlier.numbers, np.vstack([archive.evaluations.numbers, noted])):
             numbers, values, errors, outputs = earlier = earlier.take(new)
             points, values = self._variables.coordinates(numbers), state.setup.sign * values
@@ -313,7 +317,12 @@ class Optimizer:
             rows = Rows(ids, proposers, *state.filter.judged(points, values, earlier))
             archive.keep(rows, numbers, errors, outputs)
             archive.offer(rows, numbers)
+            # With its seed alone, a run that starts from its own log would repeat the log's points.
+            bits = state.rng.bit_generator
+            bits.state = type(bits)([int(state.rng.integers(2**63)), archive.count]).state
             state.warm_start()
+            if self._file:
+                self._file.is_partial = True
 
     def _adopt(self, told: Evaluated) -> None:
         """Takes in a journal's results that were not asked for again, free beyond the budget."""

@@ -83,8 +83,8 @@ class CountedObjective:
         self._stop: str | None = None
         self._error: str | None = None
         self._nfail, self._first_failure = 0, ""
-        # The first gain and the latest, as (point, value).
-        self._kept: list[tuple[Array, float]] = []
+        # The first gain and the latest, as (point, value, constraints).
+        self._kept: list[tuple[Array, float, list[float]]] = []
         # The sum of all coordinates so far, and the same after 16, 32, 64, … evaluations.
         self._sum, self._trail = 0.0, list[tuple[int, float]]()
 
@@ -101,10 +101,10 @@ class CountedObjective:
         return self._run()
 
     def witnesses(self) -> Witnesses:
-        known = [(point, value) for point, value in self._kept if math.isfinite(value)]
-        points, constraints = np.array([point for point, _ in known]), self._domain.constraints
-        levels = constraints.values(points).tolist() if constraints and known else None
-        return Witnesses(points.tolist(), [value for _, value in known], levels, noisy=False)
+        known = [gain for gain in self._kept if math.isfinite(gain[1])]
+        points, values = [gain[0].tolist() for gain in known], [gain[1] for gain in known]
+        levels = [gain[2] for gain in known if gain[2]]
+        return Witnesses(points, values, levels or None, noisy=False)
 
     def __call__(self, x: Any) -> Any:
         variables, points = self._domain.variables, checks.floats("x", x)
@@ -142,16 +142,16 @@ class CountedObjective:
             raise RunEnded
         gains = self._gains
         # A point that is not finite has no value.
-        total, value, is_feasible = sum(point.tolist()), math.inf, False
+        total, value, levels = sum(point.tolist()), math.inf, None
         try:
             if math.isfinite(total) or np.isfinite(point).all():
-                value, is_feasible = self._measured(point[None])
+                value, levels = self._measured(point[None])
         except (Exception, SystemExit) as raised:
             self._stop, self._error = "error", described(raised)
             raise RunEnded from raised
-        if is_feasible and value < gains.best:
-            self._kept[1:] = [(point, self._sign * value)]
-        gains.add(value if is_feasible else math.nan)
+        if levels is not None and value < gains.best:
+            self._kept[1:] = [(point, self._sign * value, levels)]
+        gains.add(math.nan if levels is None else value)
         self._sum += total
         if gains.nfev == 16 << len(self._trail):
             self._trail.append((gains.nfev, self._sum))
@@ -165,23 +165,27 @@ class CountedObjective:
             raise RunEnded
         return value
 
-    def _measured(self, row: Array) -> tuple[float, bool]:
-        """The value to minimise, and whether the point may count. Without a value it is inf."""
-        constraints, is_feasible = self._domain.constraints, True
-        if constraints:
-            excess = constraints.excess(constraints.values(row))[0]
-            if excess[constraints.limits.is_kept].any():
-                return math.inf, False
-            is_feasible = not excess.any()
-        (value,), errors = self._evaluate(row)
-        if errors:
-            self._nfail, self._first_failure = self._nfail + 1, self._first_failure or errors[0]
-            return math.inf, False
-        return self._sign * value, is_feasible
+    def _measured(self, row: Array) -> tuple[float, list[float] | None]:
+        """The value to minimise or inf, and the constraints' values if the point is feasible."""
+        constraints, first = self._domain.constraints, None
+        if (kept := constraints.first).has_kept:
+            first = kept.values(row)
+            if kept.excess(first)[:, kept.limits.is_kept].any():
+                return math.inf, None
+        told = self._evaluate(row)
+        if told.errors:
+            self._nfail += 1
+            self._first_failure = self._first_failure or told.errors[0]
+            return math.inf, None
+        value = self._sign * told.values.item(0)
+        if not constraints:
+            return value, []
+        levels = constraints.values(row, told.all_outputs, first)
+        return value, None if constraints.excess(levels).any() else levels[0].tolist()
 
     def _run(self) -> Run:
         variables, gains, nfev = self._domain.variables, self._gains.table(), self._gains.nfev
-        x, fun = self._kept[-1] if self._kept else (np.full(variables.dim, np.nan), math.nan)
+        x, fun = self._kept[-1][:2] if self._kept else (np.full(variables.dim, np.nan), math.nan)
         stop, error = self._stop, self._error
         if not error and self._nfail == nfev:
             stop, error = "failed", self._first_failure or "solve returned without calling fun"

@@ -9,6 +9,8 @@ import numpy as np
 from vineda._archive.archive import VIOLATION
 from vineda._archive.rows import BARRED
 from vineda._evaluation.tasks import described
+from vineda._problem.labels import labelled
+from vineda._problem.outputs import numbers
 from vineda._run.result import Result
 from vineda._search.methods import EDA
 from vineda._support import checks
@@ -26,7 +28,11 @@ OWN_COLUMNS = ("algorithm", "problem", "run", "nit", "nfev")
 
 def values_of(returned: object) -> Array:
     """The values in what the objective returned. It raises what `minimize` would."""
-    return checks.floats("the result of fun", returned).ravel()
+    if isinstance(returned, Mapping) or hasattr(returned, "columns"):
+        returned = dict(labelled(returned) or ()).get("value", returned)
+    elif isinstance(returned, list | tuple):
+        returned = [one.get("value", one) if isinstance(one, Mapping) else one for one in returned]
+    return numbers("the result of fun", returned).ravel()
 
 
 class Observer:
@@ -39,7 +45,7 @@ class Observer:
     def __init__(self, problem: Problem, record: Record | None, watch: Watch | None) -> None:
         self._problem, self._record, self._watch = problem, record, watch
         self._gains, self._figures = Gains(problem), list[dict[str, Any]]()
-        self._reads_rows = problem.constraints is not None or not problem._is_direct
+        self._reads_rows = problem._is_constrained or not problem._is_direct
         self._result: Result | None = None
 
     def solve(self, method: EDA, seed: int) -> Run:

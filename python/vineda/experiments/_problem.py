@@ -1,18 +1,20 @@
 """A function with everything that a run needs to know about it."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, fields, replace
+from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from vineda import benchmarks
 from vineda._evaluation.command import Command
-from vineda._evaluation.evaluator import check_failure_settings, open_evaluator
+from vineda._evaluation.evaluator import check_failure_settings, evaluate_all, open_evaluator
 from vineda._evaluation.objective import Objective
 from vineda._problem.domain import Domain, SearchBounds
+from vineda._problem.results import Evaluated
 from vineda._run.minimize import maximize, minimize
 from vineda._run.optimizer import Optimizer
 from vineda._run.result import Result
@@ -41,7 +43,7 @@ class Problem:
     Parameters
     ----------
     fun, bounds, init_bounds, target, max_evals, max_generations, vectorized
-    x0, args, integrality, constraints, noisy, timeout, on_error
+    x0, args, integrality, constraints, limits, ftol, noisy, timeout, on_error
         As in `vineda.minimize`.
     sense : {"min", "max"}
     optimum : float, optional
@@ -71,6 +73,8 @@ class Problem:
     on_error: str = "raise"
     group: str | None = None
     instance: int | None = None
+    limits: Mapping[str, Any] | None = None
+    ftol: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("bounds", "init_bounds"):
@@ -129,34 +133,28 @@ class Problem:
         return 1.0 if self.sense == "min" else -1.0
 
     @property
+    def _is_constrained(self) -> bool:
+        return self.constraints is not None or bool(self.limits)
+
+    @property
     def _is_direct(self) -> bool:
         """Whether each evaluation is one call of ``fun`` in this process, which ends in a value."""
         is_apart = self.timeout is not None or isinstance(self.fun, Command)
         return not is_apart and self.on_error == "raise"
 
     @contextmanager
-    def _evaluating(
-        self, on_error: str | None = None
-    ) -> Iterator[Callable[[Array], tuple[list[float], list[str]]]]:
-        """Yields a function from rows of numbers to their values and the failures' messages."""
-        args = self.args if isinstance(self.args, tuple) else (self.args,)
-        objective = Objective(self.fun, args, self.vectorized, self._domain.variables.values)
+    def _evaluating(self, on_error: str | None = None) -> Iterator[Callable[[Array], Evaluated]]:
+        """Yields a function that evaluates ``fun`` at rows of numbers."""
+        args, domain = self.args if isinstance(self.args, tuple) else (self.args,), self._domain
+        objective = Objective(
+            self.fun, args, self.vectorized, domain.variables.values, domain.reader
+        )
         if self._is_direct and on_error is None:
-            yield lambda points: (objective(points), [])
+            yield lambda points: Evaluated.of(points, objective(points), {})
             return
         on_error = on_error or self.on_error
         with open_evaluator(objective, 1, timeout=self.timeout, on_error=on_error) as evaluator:
-
-            def evaluate(points: Array) -> tuple[list[float], list[str]]:
-                values, errors = dict[int, float](), list[str]()
-                evaluator.submit(points, range(len(points)))
-                while len(values) < len(points):
-                    outcome = evaluator.collect()
-                    values.update(zip(outcome.tickets, outcome.values, strict=True))
-                    errors.extend(outcome.errors.values())
-                return [values[k] for k in range(len(points))], errors
-
-            yield evaluate
+            yield partial(evaluate_all, evaluator)
 
     def solve(
         self, method: str | EDA | Variant = "auto", seed: int | None = None, **options: Any

@@ -37,6 +37,9 @@ def _settings(problem: Problem) -> Any:
         "integrality": variables.integers if len(variables.integers) else None,
         "x0": variables.numbers(domain.x0) if len(domain.x0) else None,
         "constraints": [(*c[:3], c.is_kept) for c in domain.constraints.parts] or None,
+        "limits": domain.reader.limited or None,
+        "steps": variables.steps or None,
+        "conditions": variables.conditions or None,
         "args": [problem.args, *(c.args for c in domain.constraints.parts)],
         # Otherwise it only decides which runs end in an error.
         "timeout": problem.timeout if problem.on_error == "skip" else None,

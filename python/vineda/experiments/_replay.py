@@ -46,7 +46,7 @@ def _is_published(cell: Cell) -> bool:
     return (
         isinstance(method, UMDA | GCEDA | CVEDA | DVEDA | RVEDA)
         and not (method.restarts or method.project or method.skip_repeats or method.detect_noise)
-        and not (problem.noisy or problem.constraints is not None)
+        and not (problem.noisy or problem._is_constrained)
         and not len(problem._domain.variables.integers)
     )
 

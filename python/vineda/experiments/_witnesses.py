@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from vineda._problem.outputs import Outputs
 from vineda._run.result import Result
 from vineda._storage.agreement import still_agrees
 from vineda._support.checks import Array
@@ -52,7 +53,9 @@ class Witnesses(NamedTuple):
         if not len(points):
             return None
         if self.constraints and not still_agrees(
-            self.constraints, lambda: _constraints(problem, points) or []
+            self.constraints,
+            lambda: _constraints(problem, points) or [],
+            self.noisy and bool(problem.limits),
         ):
             return "the constraints give other values at stored points"
         if still_agrees(self.values, lambda: _values(problem, points, errors), self.noisy):
@@ -70,12 +73,15 @@ class Witnesses(NamedTuple):
 
 
 def _constraints(problem: Problem, points: Array) -> list[list[float]] | None:
-    constraints = problem._domain.constraints
-    return constraints.values(points).tolist() if constraints else None
+    constraints, outputs = problem._domain.constraints, list[Outputs | None]()
+    if problem.limits:
+        with problem._evaluating("skip") as evaluate:
+            outputs = evaluate(points).all_outputs
+    return constraints.values(points, outputs).tolist() if constraints else None
 
 
 def _values(problem: Problem, points: Array, errors: list[str]) -> list[float]:
     with problem._evaluating("skip") as evaluate:
-        values, failures = evaluate(points)
-    errors.extend(failures)
-    return values
+        told = evaluate(points)
+    errors.extend(told.errors.values())
+    return list(told.values.tolist())

@@ -5,4 +5,13 @@ from vineda.plots._models import contours, margin, pairs
 from vineda.plots._runs import boxes, convergence, run_lengths
 from vineda.plots._trees import vine_tree
 
-__all__ = ["boxes", "contours", "convergence", "ecdf", "margin", "pairs", "run_lengths", "vine_tree"]
+__all__ = [
+    "boxes",
+    "contours",
+    "convergence",
+    "ecdf",
+    "margin",
+    "pairs",
+    "run_lengths",
+    "vine_tree",
+]

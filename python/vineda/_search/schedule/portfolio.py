@@ -106,7 +106,9 @@ class PortfolioSchedule(Ledger):
         context, space, wait = self.context, task.space, math.inf
         if self.can_descend and self.smoothness >= 0:
             dim = len(space.free)
-            wait = DESIGN + (dim * (dim + 3) // 2 if dim <= 6 else 2 * dim) * (not context.domain.constraints)
+            wait = DESIGN + (dim * (dim + 3) // 2 if dim <= 6 else 2 * dim) * (
+                not context.domain.constraints
+            )
             if context.limits.max_evals:
                 wait = min(wait, max(self.allowance / 2, DESIGN))
             if context.remaining - wait < DESCENT_COST * (len(space.reals) + 1):
