@@ -13,9 +13,11 @@ from vineda._models.vine import Vine
 from vineda._models.vine_fit import PAPER_FAMILIES
 from vineda._problem.kinds import Choice, Integer, Real
 from vineda._run.fit import Fit
+from vineda._run.front import Front
 from vineda._run.least_squares import least_squares
 from vineda._run.minimize import maximize, minimize
 from vineda._run.optimizer import Optimizer
+from vineda._run.pareto import ParetoOptimizer, pareto
 from vineda._run.result import Result
 from vineda._run.scipy_method import scipy_method
 from vineda._search.methods import CVEDA, DVEDA, EDA, GCEDA, RVEDA, UMDA
@@ -32,6 +34,7 @@ __all__ = [
     "Choice",
     "Command",
     "Fit",
+    "Front",
     "Integer",
     "JointModel",
     "KernelMargins",
@@ -39,6 +42,7 @@ __all__ = [
     "NormalMargins",
     "Optimizer",
     "PairCopula",
+    "ParetoOptimizer",
     "Real",
     "Result",
     "SmoothMargins",
@@ -51,6 +55,7 @@ __all__ = [
     "least_squares",
     "maximize",
     "minimize",
+    "pareto",
     "parts",
     "pseudo_observations",
     "scipy_method",

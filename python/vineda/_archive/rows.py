@@ -34,7 +34,8 @@ class Rows(NamedTuple):
     constraints: Array
     # The standard deviation of the values, as far as it is known.
     noise: float = 0.0
-    # In a fit, the terms whose squares add up to each value. NaN where a row has none.
+    # In a fit, the terms whose squares add up to each value. With several objectives, those, to be
+    # minimised. NaN where a row has none.
     residuals: Array | None = None
 
     @property

@@ -64,7 +64,7 @@ class Objective:
                 results, len(points), "with vectorized=True, the result of fun"
             )
             return
-        takes_floats = not (reader.limited or reader.has_residuals)
+        takes_floats = not (reader.limited or reader.has_residuals or reader.is_vector)
         for point in map(decode, points) if decode else points:
             value = fun(point, *args)
             readings.append(

@@ -13,6 +13,7 @@ from vineda._problem.evaluated import column_names
 from vineda._problem.kinds import named_variables, plain_variables
 from vineda._problem.labels import default_labels, labelled, positional
 from vineda._problem.linear import Polytope
+from vineda._problem.objectives import Objectives
 from vineda._problem.outputs import Reader
 from vineda._problem.variables import Variables
 from vineda._support import checks
@@ -115,6 +116,8 @@ def read_domain(
     if np.array_equal(first, likely):
         likely_space = space
     taken = frozenset(column_names(variables))
+    if isinstance(reader, Objectives):
+        variables, taken = reader.beside(variables)
     parts = read_constraints(constraints, variables) + read_limits(limits, taken)
     probes = _probes(space, likely_space, start, scale) if parts else start[:0]
     read = Constraints(parts, variables, variables.numbers(probes), [])

@@ -40,8 +40,8 @@ class _Cells(NamedTuple):
 
 def column_names(variables: Variables, outputs: Iterable[str] = ()) -> list[str]:
     names = list(variables.names or (f"x[{k}]" for k in range(variables.dim)))
-    value, error = (f"({own})" if own in names else own for own in ("value", "error"))
-    return [*names, value, *outputs, error]
+    value, error = (f"({own})" if own in names else own for own in (variables.value_label, "error"))
+    return [*names, value, *(name for name in outputs if name != value), error]
 
 
 def output_names(outputs: Iterable[Outputs]) -> list[str]:
@@ -69,7 +69,8 @@ def columns(variables: Variables, rows: Evaluated, names: Sequence[str] = ()) ->
             table[k] = np.fromiter(table[k], object, len(numbers))
     named = [outputs[row].named if row in outputs else {} for row in range(len(numbers))]
     table += [np.array(values, dtype=float)]
-    table += [_output_column([row.get(name) for row in named]) for name in names]
+    others = column_names(variables, names)[variables.dim + 1 : -1]
+    table += [_output_column([row.get(name) for row in named]) for name in others]
     table += [[errors.get(row) for row in range(len(numbers))]]
     return dict(zip(column_names(variables, names), table, strict=True))
 
@@ -193,6 +194,7 @@ def read_evaluated(
         if row in failed and not is_absent(messages[row])
     }
     own, values = np.compress(is_kept, rows).tolist(), values[is_kept]
+    limited = [label for label in limited if label != variables.value_label]
     named = _read_outputs(_Cells(where, [], place, mark, others), own, values, limited)
     outputs = {k: Outputs(values.item(k), row) for k, row in enumerate(named) if row}
     return Evaluated(numbers[is_kept], values, errors, outputs)

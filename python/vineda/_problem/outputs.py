@@ -57,6 +57,8 @@ class Reader:
 
     key: ClassVar[str] = "value"
     has_residuals: ClassVar[bool] = False
+    # Whether there are several objectives.
+    is_vector: ClassVar[bool] = False
 
     def read(self, result: Any, name: str = "the result of fun") -> Reading:
         if (entries := self._entries(result)) is None:

@@ -50,6 +50,8 @@ class Variables:
     steps: dict[int, float] = field(default_factory=dict)
     # A variable, its parent, and the parent's numbers that switch it on. Parents come first.
     conditions: tuple[tuple[int, int, tuple[int, ...]], ...] = ()
+    # The label of the column that follows theirs in a table.
+    value_label: str = "value"
 
     @property
     def dim(self) -> int:

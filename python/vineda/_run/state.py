@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vineda._archive.archive import Archive
+from vineda._archive.front_archive import FrontArchive
 from vineda._archive.population import Population
 from vineda._archive.rows import IMPORTED, UNASKED
 from vineda._problem.domain import Domain
@@ -37,7 +38,8 @@ class State:
         method, domain = setup.method, setup.domain
         self.setup, self.rng = setup, rng
         can_repeat = domain.space.count < math.inf or bool(domain.variables.conditions)
-        self.archive = Archive(domain, method.skip_repeats and can_repeat)
+        kind = FrontArchive if domain.reader.is_vector else Archive
+        self.archive = kind(domain, method.skip_repeats and can_repeat)
         self.local_search = method.local_search and LocalSearchPart(method.local_search)
         self.operators = Operators(
             method.seeding,
@@ -70,7 +72,10 @@ class State:
 
     def warm_start(self) -> None:
         """Tells the strategy one generation of the archive's best rows."""
-        if len(places := self.archive.evaluations.order[: self.task.size]):
+        places = self.archive.evaluations.order[: self.task.size]
+        if isinstance(self.archive, FrontArchive):
+            places = np.union1d(self.archive.front()[0], places)
+        if len(places):
             rows = self.archive.rows(places)
             ids, proposers = np.full(rows.size, UNASKED), np.full(rows.size, IMPORTED)
             self.strategy.tell(rows._replace(ids=ids, proposers=proposers), self.rng)

@@ -1,0 +1,161 @@
+"""A function with several objectives. Each is kept as a named output, in the user's sign."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import count, takewhile
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from vineda._problem.evaluated import column_names
+from vineda._problem.labels import labelled
+from vineda._problem.outputs import Outputs, Reader, Reading, check_name, number, numbers
+from vineda._problem.variables import Variables
+from vineda._support import checks
+from vineda._support.checks import Array
+from vineda._support.spelling import suggestion
+
+Senses: TypeAlias = Mapping[str, str] | Sequence[str] | int
+MOST_OBJECTIVES = 20
+EXAMPLE = "such as {'cost': 'min', 'life': 'max'}"
+
+
+def unnamed(k: int) -> str:
+    return f"f[{k}]"
+
+
+@dataclass(frozen=True, eq=False)
+class Objectives(Reader):
+    """A row's value is its first objective. Without ``names``, the results tell how many."""
+
+    names: tuple[str, ...] = ()
+    senses: tuple[str, ...] = ()
+
+    is_vector = True
+
+    @classmethod
+    def of(cls, objectives: Any) -> "Objectives":
+        if objectives is None:
+            return cls()
+        if isinstance(objectives, Integral):
+            objectives = ["min"] * checks.integer("objectives", objectives, 2, MOST_OBJECTIVES)
+        if not isinstance(objectives, Mapping):
+            senses = checks.items("objectives", objectives, f"senses by name, {EXAMPLE}")
+            objectives = {unnamed(k): sense for k, sense in enumerate(senses)}
+        for name, sense in objectives.items():
+            check_name("objectives", name, frozenset())
+            if not (isinstance(sense, str) and sense in ("min", "max")):
+                raise ValueError(
+                    f"objectives must give each the sense 'min' or 'max', {EXAMPLE}; "
+                    f"got {checks.brief(sense)}"
+                )
+        _check_count("objectives", len(objectives))
+        return cls(names=tuple(objectives), senses=tuple(objectives.values()))
+
+    def beside(self, variables: Variables) -> tuple[Variables, frozenset[str]]:
+        """The variables, whose tables name the first objective, and the names no output may have."""
+        taken = frozenset(column_names(variables)) - {variables.value_label}
+        for name in self.names:
+            check_name("objectives", name, taken)
+        return replace(variables, value_label=self.column), taken
+
+    @property
+    def column(self) -> str:
+        """The label of the value in a table."""
+        return self.names[0] if self.names else unnamed(0)
+
+    @property
+    def sense(self) -> str:
+        """That of a row's value."""
+        return self.senses[0] if self.senses else "min"
+
+    @property
+    def settings(self) -> list[Any]:
+        return [self.names, self.senses]
+
+    def signs(self, width: int) -> Array:
+        return np.array([1.0 if s == "min" else -1.0 for s in self.senses or ["min"] * width])
+
+    def names_in(self, named: Mapping[str, Any]) -> tuple[str, ...]:
+        """The objectives of a row with these outputs."""
+        return self.names or tuple(takewhile(named.__contains__, map(unnamed, count())))
+
+    def read(self, result: Any, name: str = "the result of fun") -> Reading:
+        if type(result) not in (tuple, list, np.ndarray):
+            pairs = result.items() if isinstance(result, Mapping) else labelled(result)
+            if isinstance(result, Mapping) or (pairs and self.column in dict(pairs)):
+                return self._from_dict(dict(pairs or ()), name)
+        is_plain = type(result) is tuple and all(isinstance(one, float) for one in result)
+        array = None if is_plain else numbers(name, result)
+        if array is not None and array.ndim > 1 and array.squeeze().ndim > 1:
+            raise ValueError(f"{name} must be one number per objective; got shape {array.shape}")
+        values = list(map(float, result)) if array is None else array.ravel().tolist()
+        if len(values) == 1 and not math.isfinite(values[0]):
+            return math.nan  # One NaN says that the evaluation has failed.
+        _check_count(name, len(values))
+        if self.names and len(values) != len(self.names):
+            raise ValueError(
+                f"{name} has {len(values)} values, but objectives has {len(self.names)}; "
+                "return one for each, with NaN for any that is missing"
+            )
+        return self._row(dict(zip(self.names or UNNAMED, values, strict=False)), {}, name)
+
+    def read_all(self, results: Any, n: int, name: str) -> list[Reading]:
+        is_table = hasattr(results, "columns") and self.column in list(results.columns)
+        if isinstance(results, Mapping) or is_table:
+            columns = dict(results if isinstance(results, Mapping) else labelled(results) or ())
+            # The plain reader cuts the columns into rows.
+            rows = Reader().read_all({**columns, "value": np.zeros(n)}, n, name)
+            named = [row.named if isinstance(row, Outputs) else {} for row in rows]
+            if "value" in columns:
+                values = numbers(f"{name}['value']", columns["value"]).ravel().tolist()
+                named = [{**row, "value": v} for row, v in zip(named, values, strict=True)]
+            return [self._from_dict(row, name) for row in named]
+        rows = results if isinstance(results, list | tuple) else numbers(name, results)
+        if n == 1 and all(np.isscalar(cell) for cell in np.atleast_1d(np.array(rows, object))):
+            rows = [rows]
+        if not getattr(rows, "ndim", 1) or len(rows) != n:
+            raise ValueError(
+                f"{name} must have {n} rows, one per point, and a column per objective; "
+                f"got {checks.brief(results)}"
+            )
+        return [self.read(row, name) for row in rows]
+
+    def _from_dict(self, entries: dict[Any, Any], name: str) -> Reading:
+        if not (names := self.names_in(entries)):
+            raise ValueError(
+                f"{name} is a dict, so name its objectives: pass objectives=, {EXAMPLE}"
+            )
+        _check_count(name, len(names))
+        for key in names:
+            if key not in entries:
+                raise ValueError(
+                    f"{name} has no entry {key!r}{suggestion(key, list(map(str, entries)))}, "
+                    "which objectives names; add it to the dict, as NaN if it is missing"
+                )
+        values = {key: number(f"{name}[{key!r}]", entries.pop(key)) for key in names}
+        return self._row(values, entries, name)
+
+    def _row(self, values: dict[str, float], others: dict[Any, Any], name: str) -> Outputs:
+        first = next(iter(values.values()))
+        if others or self.limited:
+            plain = replace(self, limited=tuple(k for k in self.limited if k not in values))
+            has_all = all(map(math.isfinite, values.values()))
+            if isinstance(
+                rest := plain._checked(first if has_all else math.nan, others, name), Outputs
+            ):
+                values |= rest.named
+        return Outputs(first, values)
+
+
+UNNAMED = tuple(map(unnamed, range(MOST_OBJECTIVES)))
+
+
+def _check_count(name: str, width: int) -> None:
+    if not 2 <= width <= MOST_OBJECTIVES:
+        remedy = "for one, use minimize" if width < 2 else "for residuals, use least_squares"
+        raise ValueError(
+            f"{name} must have 2 to {MOST_OBJECTIVES} objectives; got {width}: {remedy}"
+        )

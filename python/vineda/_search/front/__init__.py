@@ -1,0 +1,1 @@
+"""Searches for the Pareto front of several objectives."""
