@@ -1,7 +1,7 @@
 """Runs every example: in docstrings, in the README, under docs/ and under examples/."""
 
 import doctest
-import importlib
+import importlib.metadata
 import pkgutil
 import re
 import runpy
@@ -97,3 +97,8 @@ def test_ode_fit():
     assert (abs(fit.x - list(names["TRUE_RATES"].values())) < 3 * fit.stderr).all()
     assert (fit.stderr < 0.05 * fit.x).all()
     assert plt.imread("ode_fit.png").std() > 0
+
+
+def test_the_long_description_has_no_relative_links():
+    description = importlib.metadata.metadata("vineda").json["description"]
+    assert "copula" in description and not re.findall(r"\]\((?!https?:)", description)
