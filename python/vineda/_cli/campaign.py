@@ -10,9 +10,11 @@ import numpy as np
 from vineda._archive.pending import beyond
 from vineda._cli.output import show, user_errors
 from vineda._cli.problem_file import read_problem_file
-from vineda._problem.evaluated import column_names, log_rows, read_evaluated
+from vineda._problem.evaluated import column_names, log_rows
+from vineda._problem.objectives import Objectives
 from vineda._problem.results import Evaluated
 from vineda._run.optimizer import Optimizer
+from vineda._run.pareto import ParetoOptimizer
 from vineda._storage.spreadsheet import csv_cell
 from vineda._support.checks import Array
 
@@ -44,9 +46,12 @@ def ask(problem: Path, count: int | None, pending: bool) -> None:
         raise click.ClickException(f"there is nothing more to ask. {optimizer.result.message}")
     rows = log_rows(variables, Evaluated(points, np.zeros(len(points))))
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    limited = optimizer._state.setup.domain.reader.limited
-    writer.writerow(map(csv_cell, column_names(variables, limited)[:-1]))
-    gaps = [None] * (1 + len(limited))
+    reader = optimizer._state.setup.domain.reader
+    needed = dict.fromkeys(
+        [*(reader.names if isinstance(reader, Objectives) else ()), *reader.limited]
+    )
+    writer.writerow(map(csv_cell, header := column_names(variables, needed)[:-1]))
+    gaps = [None] * (len(header) - variables.dim)
     writer.writerows([*map(csv_cell, row[: variables.dim]), *gaps] for row in rows)
     click.echo(text.getvalue(), nl=False)
 
@@ -58,13 +63,13 @@ def ask(problem: Path, count: int | None, pending: bool) -> None:
 def tell(problem: Path, results: Path, wants_json: bool) -> None:
     """Read the values of PROBLEM's points from RESULTS, and print the best so far.
 
-    RESULTS is a CSV file with the variables and a column named value. Its points may be rounded or
-    your own. Rows that have been told before are skipped, so one sheet can serve throughout.
+    RESULTS is a CSV file with the variables and a column named value, or one for each objective.
+    Its points may be rounded or your own. Rows that have been told before are skipped, so one
+    sheet can serve throughout.
     """
     with user_errors():
         optimizer, _ = _open(problem)
-        limited = optimizer._state.setup.domain.reader.limited
-        told = read_evaluated("RESULTS", results, optimizer._variables, limited)
+        told = optimizer._read_table("RESULTS", results)
         fresh = told.take(new := _untold(optimizer, told.numbers, told.values))
         optimizer.tell(fresh.numbers, fresh)
     click.echo(f"Took {len(new)} new of {len(told.values)} rows.", err=True)
@@ -88,4 +93,5 @@ def _open(path: Path) -> tuple[Optimizer, int]:
     settings = {key: value for key, value in file.settings.items() if key not in RUN_ONLY}
     settings.setdefault("checkpoint", path.with_suffix(".checkpoint.json"))
     batch = settings.pop("batch", 1)
-    return Optimizer(file.bounds, **settings), batch
+    kind = ParetoOptimizer if "objectives" in settings else Optimizer
+    return kind(file.bounds, **settings), batch

@@ -15,6 +15,7 @@ import numpy as np
 
 from vineda._evaluation.tasks import WorkerTraceback, modules_of
 from vineda._run.fit import Fit
+from vineda._run.front import Front
 from vineda._run.result import Result
 from vineda._storage.documents import naming
 from vineda._support import layout
@@ -40,6 +41,8 @@ def as_json(value: object) -> str:
 
 
 def show(result: Result, wants_json: bool) -> None:
+    if isinstance(result, Front):
+        return click.echo(_front_json(result) if wants_json else result._text(len(result.x)))
     summary = {"x": result.x.tolist(), **{name: getattr(result, name) for name in JSON_FIELDS}}
     if result.noisy:
         summary["standard_error"] = result.standard_error
@@ -62,6 +65,12 @@ def show(result: Result, wants_json: bool) -> None:
         click.echo(f"{result.message}\n{layout.table(facts)}\n\n{layout.table(values)}")
     else:
         click.echo(result)
+
+
+def _front_json(front: Front) -> str:
+    summary = {name: getattr(front, name) for name in (*JSON_FIELDS, "params", "objectives")}
+    outputs = {name: np.asarray(column, object).tolist() for name, column in front.outputs.items()}
+    return as_json(summary | {"x": front.x.tolist(), "fun": front.fun.tolist(), "outputs": outputs})
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from vineda._evaluation.command import Command
 from vineda._problem.kinds import Choice, Integer, Real, named_variables
+from vineda._problem.objectives import Objectives
 from vineda._problem.outputs import check_name
 from vineda._storage.documents import as_path
 from vineda._support import checks
@@ -19,10 +20,10 @@ PATH_KEYS = ("checkpoint", "log", "evaluated")
 RUN_KEYS = (
     *("sense", "method", "seed", "x0", "noisy"),
     *("max_evals", "max_generations", "max_time", "target", "ftol"),
-    *("workers", "asynchronous", "timeout", "on_error", "batch"),
+    *("workers", "asynchronous", "timeout", "on_error", "batch", "max_points"),
 )
 FIT_KEYS = ("weights", "loss", "f_scale")
-KEYS = ("variables", "limits", *COMMAND_KEYS, *PATH_KEYS, *RUN_KEYS, *FIT_KEYS)
+KEYS = ("variables", "objectives", "limits", *COMMAND_KEYS, *PATH_KEYS, *RUN_KEYS, *FIT_KEYS)
 # What people write for a key, where spelling alone would not find it.
 SYNONYMS = {
     "budget": "max_evals",
@@ -46,7 +47,7 @@ FORMS = (
 
 
 class ProblemFile(NamedTuple):
-    """``settings`` are arguments of `minimize` or `least_squares`, and the ``sense``."""
+    """``settings`` are arguments of `minimize`, `least_squares` or `pareto`, and the ``sense``."""
 
     command: Command | None
     bounds: dict[str, Any]
@@ -112,6 +113,10 @@ def _problem(table: dict[str, Any], folder: Path) -> ProblemFile:
     settings = {key: table[key] for key in (*RUN_KEYS, *FIT_KEYS) if key in table}
     for key in table.keys() & FIT_KEYS if not table.get("residuals") else ():
         raise ValueError(f"{key} is for a fit; add residuals = true, or drop it")
+    if "objectives" in table:
+        settings["objectives"] = _objectives(table, command is not None)
+    elif "max_points" in table:
+        raise ValueError("max_points is for a front; name several [objectives], or drop it")
     if limits := _table(table, "limits"):
         settings["limits"] = {name: _limit(name, entry) for name, entry in limits.items()}
     for name in limits.keys() - (outputs := table.get("outputs", {})).keys() if command else ():
@@ -132,7 +137,7 @@ def _command(table: dict[str, Any], folder: Path, bounds: dict[str, Any]) -> Com
     sources = {name: _path(f"templates.{name}", templates[name], folder) for name in templates}
     if "command" not in table:
         raise ValueError(COMMAND_FORM)
-    if "outputs" in table and "value" not in _table(table, "outputs"):
+    if "outputs" in table and "value" not in _table(table, "outputs") and "objectives" not in table:
         raise ValueError("[outputs] needs the objective, as in value = 'mass = (\\S+)'")
     for name in table.get("outputs", {}).keys() - {"value"}:
         check_name("[outputs]", name, frozenset([*bounds, "error"]))
@@ -141,6 +146,18 @@ def _command(table: dict[str, Any], folder: Path, bounds: dict[str, Any]) -> Com
         if name not in bounds:
             raise ValueError(f"the field {{{name}}} is not a variable{suggestion(name, bounds)}")
     return command._with_optional(name for name, kind in bounds.items() if kind.when)
+
+
+def _objectives(table: dict[str, Any], has_command: bool) -> dict[str, str]:
+    Objectives.of(senses := _table(table, "objectives"))
+    for key in table.keys() & {"sense", "residuals"}:
+        raise ValueError(f"{key} is for one objective, and the file has [objectives]; drop it")
+    for name in senses.keys() - (outputs := table.get("outputs", {})).keys() if has_command else ():
+        raise ValueError(
+            f"[objectives] names {name!r}, which is not under [outputs]"
+            f"{suggestion(name, outputs)}; give its pattern there"
+        )
+    return senses
 
 
 def _limit(name: str, entry: object) -> tuple[object, object]:
@@ -159,6 +176,7 @@ def _table(table: dict[str, Any], key: str) -> dict[str, Any]:
         is_variable = key == "x0" and name in table["variables"]
         is_variable |= key == "variables" and isinstance(entry, list | dict)
         is_variable |= key == "limits" and isinstance(entry, dict)
+        is_variable |= key == "objectives" and entry in ("min", "max") and name != "sense"
         is_variable |= key == "outputs" and isinstance(entry, str) and "(" in entry
         if name in KEYS and not is_variable:
             raise ValueError(f"{name} has landed in [{key}]; move it above the first [table]")

@@ -20,8 +20,10 @@ from vineda._cli.options import (
 )
 from vineda._cli.output import plot_option, save_plot, show, user_errors
 from vineda._cli.problem_file import COMMAND_FORM, read_problem_file
+from vineda._run.front import Front
 from vineda._run.least_squares import least_squares
 from vineda._run.minimize import maximize, minimize
+from vineda._run.pareto import pareto
 from vineda._run.result import Result
 from vineda._search.methods import METHODS
 from vineda._support import checks
@@ -93,7 +95,10 @@ def run(function: str, wants_json: bool, plot: Path | None, **options: Any) -> N
     show(result, wants_json)
     if result.nfail == result.nfev > 0:
         raise click.ClickException("every evaluation failed")
-    if plot:
+    if plot and isinstance(result, Front):
+        with user_errors():
+            save_plot(plot, [[partial(plots.front, result)]])
+    elif plot:
         save_plot(plot, [[partial(plots.convergence, result, optimum=optimum)]])
 
 
@@ -106,6 +111,10 @@ def _from_file(path: Path, options: dict[str, Any]) -> tuple[Solve, dict[str, An
         raise ValueError(f"in {path}: {COMMAND_FORM}. Without one, use vineda ask and vineda tell")
     for name in file.unused:
         click.echo(f"Warning: no argument or template has the field {{{name}}}.", err=True)
+    if "objectives" in file.settings:
+        if options["maximize"]:
+            raise click.UsageError("--maximize does not apply to a file with [objectives]")
+        return partial(pareto, file.command, file.bounds), file.settings
     sense = file.settings.pop("sense", "min")
     checks.choice("sense", sense := "max" if options["maximize"] else sense, ("min", "max"))
     if file.is_fit and sense == "max":
@@ -136,6 +145,8 @@ def _reporter() -> Callable[[Result], None]:
         if time.monotonic() >= due:
             due = time.monotonic() + REPORT_SECONDS
             counts = f"{result.nfev} evaluations, {result.nfail} failed"
-            click.echo(f"{counts}, best {result.fun:.6g}", err=True)
+            is_front = isinstance(result, Front)
+            found = f"{len(result.x)} on the front" if is_front else f"best {result.fun:.6g}"
+            click.echo(f"{counts}, {found}", err=True)
 
     return report

@@ -82,6 +82,12 @@ class Objectives(Reader):
         """The objectives of a row with these outputs."""
         return self.names or tuple(takewhile(named.__contains__, map(unnamed, count())))
 
+    def compared(self, values: Array, outputs: Mapping[int, Outputs]) -> Array:
+        """All objectives in the user's signs, with NaN where a row has none."""
+        rows = [outputs[k].named if k in outputs else {} for k in range(len(values))]
+        names = self.names or self.names_in(max(rows, key=len, default={})) or UNNAMED[:2]
+        return np.array([[row.get(name, math.nan) for name in names] for row in rows])
+
     def read(self, result: Any, name: str = "the result of fun") -> Reading:
         if type(result) not in (tuple, list, np.ndarray):
             pairs = result.items() if isinstance(result, Mapping) else labelled(result)

@@ -84,6 +84,10 @@ class Reader:
         """What a checkpoint must know of how results become values."""
         return []
 
+    def compared(self, values: Array, outputs: Mapping[int, Outputs]) -> Array:
+        """What tells whether a function still gives the same at some points."""
+        return values
+
     def terms(self, residuals: Array) -> Array:
         """For rows of residuals, the terms whose squares add up to the value."""
         return residuals

@@ -111,9 +111,15 @@ class Checkpoint:
         constraints, levels = setup.domain.constraints, references.constraints
         numbers, values = references.numbers.copy(), setup.sign * references.values
         is_noisy, passes = self.state.strategy.noise().is_noisy, list[Evaluated]()
+        outputs, compared = references.outputs, setup.domain.reader.compared
         if not len(values) and self.unclaimed:
-            numbers, values = self.entries()[:2]
-            numbers, values = (column[np.isfinite(values)][:3] for column in (numbers, values))
+            noted = self.entries()
+            noted = noted.take(np.flatnonzero(np.isfinite(noted.values))[:3].tolist())
+            numbers, values, outputs = noted.numbers, noted.values, noted.outputs
+
+        def values_again() -> Array:
+            told = passes.pop() if passes or not evaluate else evaluate(numbers)
+            return compared(told.values, told.outputs)
 
         def levels_again() -> Array:
             """Without an evaluation, limited outputs count as stored."""
@@ -125,9 +131,7 @@ class Checkpoint:
         if constraints and not np.isnan(levels).all() and not still_agrees(levels, levels_again):
             raise self._refusal("constraints or limited outputs", can_insist=True)
         # An evaluation serves both checks.
-        if evaluate and not still_agrees(
-            values, lambda: (passes.pop() if passes else evaluate(numbers)).values, is_noisy
-        ):
+        if evaluate and not still_agrees(compared(values, outputs), values_again, is_noisy):
             raise self._refusal("the values of fun with its args", can_insist=True)
 
     def entries(self) -> Evaluated:
@@ -216,4 +220,6 @@ def _settings(setup: Setup) -> Content:
         "seed": setup.seed,
         "weights or loss": setup.domain.reader.settings,
     }
+    if setup.domain.reader.is_vector:
+        settings |= {"objectives": settings["weights or loss"], "weights or loss": []}
     return {name: recipe(value) for name, value in settings.items()}

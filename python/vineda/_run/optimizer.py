@@ -127,9 +127,7 @@ class Optimizer:
             and not as_path("log", log).exists()
         )
         earlier = (
-            None
-            if evaluated is None or is_new_log
-            else read_evaluated("evaluated", evaluated, self._variables, domain.reader.limited)
+            None if evaluated is None or is_new_log else self._read_table("evaluated", evaluated)
         )
         self._file: Checkpoint | None = None
         if checkpoint is not None:
@@ -275,6 +273,10 @@ class Optimizer:
         rows = points if is_as_asked else self._variables.read("points", points)
         readings = self._state.setup.domain.reader.read_all(values, len(rows), "values")
         return Evaluated.of(rows, readings, {})
+
+    def _read_table(self, name: str, source: Any) -> Evaluated:
+        reader = self._state.setup.domain.reader
+        return read_evaluated(name, source, self._variables, reader.limited)
 
     def _record(self, told: Evaluated) -> Rows:
         state, archive, pending = self._state, self._state.archive, self._state.archive.pending

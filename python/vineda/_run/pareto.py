@@ -12,6 +12,7 @@ import numpy as np
 from vineda._archive.dominance import thinned
 from vineda._archive.front_archive import FrontArchive
 from vineda._problem.domain import SearchBounds
+from vineda._problem.evaluated import read_evaluated
 from vineda._problem.objectives import UNNAMED, Objectives, Senses
 from vineda._problem.outputs import Outputs
 from vineda._problem.results import Evaluated
@@ -165,12 +166,11 @@ class ParetoOptimizer(Optimizer):
             message += f", the first with: {archive.first_error}"
         return message
 
-    def _import(self, earlier: Evaluated) -> None:
-        super()._import(self._completed("evaluated", earlier))
-
-    def _completed(self, name: str, table: Evaluated) -> Evaluated:
+    def _read_table(self, name: str, source: Any) -> Evaluated:
         """A table's first objective is its value, and the others are among its outputs."""
-        reader, values = self._archive.reader, table.values.tolist()
+        reader, variables = self._archive.reader, self._variables
+        table = read_evaluated(name, source, variables, reader.limited)
+        values = table.values.tolist()
         rows = [table.outputs[k].named if k in table.outputs else {} for k in range(len(values))]
         present = {reader.column}.union(*rows)
         names = self._archive.names or reader.names_in(dict.fromkeys(present))

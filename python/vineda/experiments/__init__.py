@@ -2,6 +2,7 @@
 
 from vineda.experiments._critical import critical_population
 from vineda.experiments._external import External
+from vineda.experiments._front_problem import FrontProblem
 from vineda.experiments._merge import merge
 from vineda.experiments._problem import Problem
 from vineda.experiments._published import reproduce
@@ -14,6 +15,7 @@ from vineda.experiments._table import Table
 
 __all__ = [
     "External",
+    "FrontProblem",
     "Problem",
     "Results",
     "Table",

@@ -12,6 +12,8 @@ from vineda._search.methods import EDA
 from vineda._storage.recipe import recipe
 from vineda.experiments._build import build
 from vineda.experiments._external import CountedObjective, External, check_external
+from vineda.experiments._front_problem import FrontProblem
+from vineda.experiments._front_runs import CountedObjectives, FrontObserver
 from vineda.experiments._observer import Observer, Record
 from vineda.experiments._problem import Factory, Problem, made_by
 from vineda.experiments._runs import Run, Watch
@@ -83,10 +85,12 @@ class Cell:
         return run, witnesses().text() if wants_witnesses and run.error is None else None
 
     def solve(self, seed: int, watch: Watch | None = None) -> tuple[Run, Callable[[], Witnesses]]:
+        problem: Any = self.fresh_problem()
+        is_front = isinstance(problem, FrontProblem)
         if isinstance(self.method, External):
-            objective = CountedObjective(self.fresh_problem(), watch)
+            objective = (CountedObjectives if is_front else CountedObjective)(problem, watch)
             return objective.solve(self.method, seed), objective.witnesses
-        observer = Observer(self.fresh_problem(), self.record, watch)
+        observer = (FrontObserver if is_front else Observer)(problem, self.record, watch)
         return observer.solve(self.method, seed), observer.witnesses
 
     def __getstate__(self) -> dict[str, Any]:

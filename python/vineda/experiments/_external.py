@@ -10,6 +10,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from vineda._evaluation.tasks import described
+from vineda._problem.results import Evaluated
 from vineda._support import checks
 from vineda._support.checks import Array
 from vineda.experiments._gains import Gains
@@ -177,11 +178,14 @@ class CountedObjective:
             self._nfail += 1
             self._first_failure = self._first_failure or told.errors[0]
             return math.inf, None
-        value = self._sign * told.values.item(0)
         if not constraints:
-            return value, []
+            return self._judged(told, True), []
         levels = constraints.values(row, told.all_outputs, first)
-        return value, None if constraints.excess(levels).any() else levels[0].tolist()
+        is_feasible = not constraints.excess(levels).any()
+        return self._judged(told, is_feasible), levels[0].tolist() if is_feasible else None
+
+    def _judged(self, told: Evaluated, is_feasible: bool) -> float:
+        return float(self._sign * told.values.item(0))
 
     def _run(self) -> Run:
         variables, gains, nfev = self._domain.variables, self._gains.table(), self._gains.nfev

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from vineda._archive.archive import VIOLATION
+from vineda._archive.archive import VIOLATION, Evaluations
 from vineda._archive.rows import BARRED
 from vineda._evaluation.tasks import described
 from vineda._problem.labels import labelled
@@ -33,6 +33,18 @@ def values_of(returned: object) -> Array:
     elif isinstance(returned, list | tuple):
         returned = [one.get("value", one) if isinstance(one, Mapping) else one for one in returned]
     return numbers("the result of fun", returned).ravel()
+
+
+def latest_rows(result: Result, count: int) -> Evaluations | None:
+    """The last ``count`` evaluations, or as many of them as the archive has."""
+    if count <= 0:
+        return None
+    rows = result._rows
+    new = rows.take(np.arange(max(len(rows.table) - count, 0), len(rows.table))).without(BARRED)
+    if len(new.table) < count:
+        new = rows.without(BARRED)
+        new = new.take(np.arange(len(new.table))[-count:])
+    return new
 
 
 class Observer:
@@ -63,7 +75,7 @@ class Observer:
 
     def witnesses(self) -> Witnesses:
         assert self._result is not None
-        return Witnesses.of(self._result)
+        return Witnesses.of(self._result, self._problem)
 
     def _counted(self) -> Callable[..., Any]:
         fun, sign = self._problem.fun, self._problem._sign
@@ -93,16 +105,17 @@ class Observer:
             # Through JSON at once, since the user may change the same list in the next generation.
             row = {"nit": result.nit, "nfev": result.nfev, **figures}
             self._figures.append(json.loads(to_json(row)))
-        return bool(self._watch and self._watch(result.nfev, result.fun, result._latest[-1]))
+        return bool(
+            self._watch and self._watch(result.nfev, self._best(result), result._latest[-1])
+        )
+
+    def _best(self, result: Result) -> float:
+        return result.fun
 
     def _read_rows(self, result: Result) -> None:
-        rows, count = result._rows, result.nfev - self._gains.nfev
-        if count <= 0:
+        if not (new := latest_rows(result, result.nfev - self._gains.nfev)):
             return
-        new = rows.take(np.arange(max(len(rows.table) - count, 0), len(rows.table))).without(BARRED)
-        if len(new.table) < count:
-            new = rows.without(BARRED)
-        values = np.where(new.table[-count:, VIOLATION] == 0, new.values[-count:], np.nan)
+        values = np.where(new.table[:, VIOLATION] == 0, new.values, np.nan)
         # If the archive has dropped rows of a huge generation, a gain counts late and never early.
         self._gains.nfev = result.nfev - len(values)
         self._gains.extend(values)
@@ -121,7 +134,7 @@ class Observer:
             success=result.success,
             nfev=result.nfev,
             nit=result.nit,
-            fun=result.fun,
+            fun=self._best(result),
             stop=result.stop,
             x=packed(result.x),
             curve=packed(sampled(curve)),

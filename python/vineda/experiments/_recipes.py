@@ -45,6 +45,8 @@ def _settings(problem: Problem) -> Any:
         "timeout": problem.timeout if problem.on_error == "skip" else None,
         "on_error": None if problem.on_error == "raise" else problem.on_error,
     }
+    if domain.reader.is_vector:
+        settings["objectives"] = domain.reader.settings
     if problem.init_bounds is not None:
         settings["init_bounds"] = domain.space.init_lower, domain.space.init_upper
     return recipe({k: v for k, v in settings.items() if v is not None and k not in NOT_SETTINGS})

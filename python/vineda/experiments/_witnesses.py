@@ -1,7 +1,7 @@
 """A few evaluations that a study keeps, to tell later whether a problem is still the same."""
 
 import json
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -16,16 +16,16 @@ class Witnesses(NamedTuple):
     """Points as rows of numbers, with the values of the objective and the constraints there."""
 
     points: list[list[float]]
-    values: list[float]
+    values: list[Any]
     constraints: list[list[float]] | None
     noisy: bool
 
     @classmethod
-    def of(cls, result: Result) -> Self:
+    def of(cls, result: Result, problem: Problem) -> Self:
         """From the start to the best point, so that a change shows both far off and close by."""
         rows = result._rows.references()
         constraints = rows.constraints.tolist() if rows.constraints.size else None
-        values = result._sign * rows.values
+        values = problem._domain.reader.compared(result._sign * rows.values, rows.outputs)
         return cls(rows.numbers.tolist(), values.tolist(), constraints, result.noisy)
 
     @classmethod
@@ -80,8 +80,8 @@ def _constraints(problem: Problem, points: Array) -> list[list[float]] | None:
     return constraints.values(points, outputs).tolist() if constraints else None
 
 
-def _values(problem: Problem, points: Array, errors: list[str]) -> list[float]:
+def _values(problem: Problem, points: Array, errors: list[str]) -> list[Any]:
     with problem._evaluating("skip") as evaluate:
         told = evaluate(points)
     errors.extend(told.errors.values())
-    return list(told.values.tolist())
+    return list(problem._domain.reader.compared(told.values, told.outputs).tolist())

@@ -18,7 +18,7 @@ from vineda.optuna._search import Search
 
 
 class Sampler(BaseSampler):
-    """vineda's default optimiser, for studies with one objective.
+    """vineda's default optimiser, for studies with one objective or several.
 
     It learns ranges and conditional parameters from the trials, and heeds `set_constraint`. Failed
     and pruned trials rank last.
@@ -27,7 +27,7 @@ class Sampler(BaseSampler):
     ----------
     seed : int, optional
     noisy : bool, optional
-        As in `vineda.minimize`.
+        As in `vineda.minimize`. Several objectives are taken to be exact.
 
     Examples
     --------
@@ -84,12 +84,10 @@ class Sampler(BaseSampler):
     def _following(self, study: Study) -> Search:
         key = study._storage, study._study_id
         if self._search is None or self._study != key:
-            if len(study.directions) > 1:
-                raise ValueError(
-                    "vineda's Sampler takes one objective; use NSGAIISampler for several"
-                )
-            sense = "max" if study.direction == StudyDirection.MAXIMIZE else "min"
-            search = Search(partial(_trial, *key), self._entropy, sense=sense, noisy=self._noisy)
+            senses = [
+                "max" if way == StudyDirection.MAXIMIZE else "min" for way in study.directions
+            ]
+            search = Search(partial(_trial, *key), self._entropy, senses, self._noisy)
             self._search, self._study = search, key
         return self._search
 

@@ -7,6 +7,7 @@ as a result that was not asked for.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from optuna.distributions import CategoricalDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from vineda._archive.rows import CALLER, REPEAT
+from vineda._problem.objectives import unnamed
 from vineda._run.optimizer import Optimizer
+from vineda._run.pareto import ParetoOptimizer
 from vineda.optuna._layout import Layout, Point, Ranges, constraints_of, label
 
 # Optuna decides when a study ends, so the optimiser must never think that it is done.
@@ -24,8 +27,20 @@ MOST_ANSWERED = 200
 
 
 class Search:
-    def __init__(self, fetch: Callable[[int], FrozenTrial], entropy: Any, **settings: Any) -> None:
-        self._fetch, self._entropy, self._settings = fetch, entropy, settings
+    def __init__(
+        self,
+        fetch: Callable[[int], FrozenTrial],
+        entropy: Any,
+        senses: list[str],
+        noisy: bool | None,
+    ) -> None:
+        self._fetch, self._entropy = fetch, entropy
+        self._names = ["value"] if len(senses) == 1 else list(map(unnamed, range(len(senses))))
+        self._new_optimizer: Callable[..., Optimizer] = (
+            partial(Optimizer, sense=senses[0], noisy=noisy)
+            if len(senses) == 1
+            else partial(ParetoOptimizer, objectives=senses, noisy=noisy)
+        )
         self.layout = Layout()
         self._optimizer: Optimizer | None = None
         # The next trial that it has not seen, and each unfinished one's point, if it has one.
@@ -98,12 +113,8 @@ class Search:
         self.layout.infer_conditions(list(filter(_is_complete, self._finished)))
         seed = np.random.SeedSequence(self._entropy, spawn_key=[number])
         limits = {f"limit {name}": (None, 0.0) for name in self.layout.constraints}
-        self._optimizer = Optimizer(
-            self.layout.bounds(),
-            seed=seed,
-            limits=limits,
-            max_generations=ENDLESS,
-            **self._settings,
+        self._optimizer = self._new_optimizer(
+            self.layout.bounds(), seed=seed, limits=limits, max_generations=ENDLESS
         )
         # The points of running trials belong to the old space.
         self._open, self._results = {number: {} for number in self._open}, {}
@@ -120,7 +131,8 @@ class Search:
                 trial, own, defaults if own or _is_complete(trial) else None
             ):
                 # A pruned trial's last value is not comparable with a full one's, so it ranks last.
-                result = {"value": trial.values[0] if _is_complete(trial) else math.nan}
+                values = trial.values if _is_complete(trial) else [math.nan] * len(self._names)
+                result = dict(zip(self._names, values, strict=True))
                 levels = constraints_of(trial)
                 result |= {
                     f"limit {name}": levels.get(name, 0.0) for name in self.layout.constraints

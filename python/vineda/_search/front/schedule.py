@@ -12,6 +12,7 @@ from vineda._search.front.progress import Progress
 from vineda._search.front.scalarised import Scalarised
 from vineda._search.front.surrogate import FrontSurrogate
 from vineda._search.front.variation import Source, fitted_model
+from vineda._search.models.refit import Refit
 from vineda._search.proposer import Proposer
 from vineda._search.schedule.adapters import AsProposer
 from vineda._search.strategy import Batch, Report, Snapshot, Strategy, Task
@@ -37,6 +38,7 @@ class FrontPortfolio:
     surrogate: bool = True
     descents: bool = True
     edas: bool = True
+    model: Refit | None = Refit("kernel", "normal")
 
     def start(self, task: Task) -> Proposer:
         search = FrontSearch(self, task, Report.of(task), Elite.empty(task.space.dim))
@@ -84,7 +86,7 @@ class FrontSearch(Strategy):
         box, elite = context.domain.likely, self.elite
         if context.archive.is_blind or elite.size < DESIGN // 2 or not len(box.free):
             return Batch(self._designed(len(ids), rng), DRAWN)
-        source = Source(elite, box, self.learned, rng)
+        source = Source(elite, box, self.learned, self.settings.model, rng)
         if self._uses_surrogate and elite.count:
             return Batch(self.surrogate.choose(context, source, min(len(ids), 32)), DRAWN)
         self.credit += len(ids) * SHARE * bool(self.search)
@@ -107,9 +109,9 @@ class FrontSearch(Strategy):
         return self.progress.verdict
 
     def snapshot(self) -> Snapshot:
-        if self.elite.size < 2:
+        if self.elite.size < 2 or not (model := self.settings.model):
             return None
-        return partial(fitted_model, self.elite, self.task.space, np.random.default_rng(0))
+        return partial(fitted_model, model, self.elite, self.task.space, np.random.default_rng(0))
 
     @property
     def _is_due(self) -> bool:

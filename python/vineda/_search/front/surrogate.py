@@ -54,7 +54,7 @@ class FrontSurrogate:
 
     def choose(self, context: Context, source: Source, n: int) -> Array:
         """Each point counts the predictions for those before it, and for the pending ones."""
-        elite, box, _, rng = source
+        elite, box, _, _, rng = source
         variables, rows = context.domain.variables, _training_rows(context)
         x, found = scaled(rows.population.points, box), elite.scale(objectives_of(rows, context))
         found[~np.isfinite(objectives_of(rows, context))] = np.nan

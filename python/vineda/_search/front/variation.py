@@ -13,8 +13,8 @@ from vineda._search.front.elite import FEWEST, Elite
 from vineda._search.models.refit import Refit
 from vineda._support.checks import Array
 
-# The model of the front, and the most points that it is fitted to.
-MODEL, MODEL_POINTS = Refit("kernel", "normal"), 60
+# The model of the front is fitted to at most so many points.
+MODEL_POINTS = 60
 
 
 class Source(NamedTuple):
@@ -23,6 +23,7 @@ class Source(NamedTuple):
     elite: Elite
     box: Space
     shape: Array | None
+    model: Refit | None
     rng: np.random.Generator
 
 
@@ -71,7 +72,7 @@ def differential(source: Source, n: int) -> Array:
 
 def gaussian(source: Source, n: int, spread: float, is_shaped: bool = False) -> Array:
     """A step of about ``spread`` boxes in each variable, or in the shape that a search learned."""
-    elite, box, shape, rng = source
+    elite, box, shape, _, rng = source
     sizes = spread * 3 ** rng.uniform(-0.5, 0.5, (n, 1))
     if is_shaped and shape is not None:
         steps = rng.standard_normal((n, shape.shape[1])) @ shape.T
@@ -90,7 +91,7 @@ def _few(source: Source, n: int) -> Array:
 
 def coordinate(source: Source, n: int) -> Array:
     """Moves a few variables, by anything up to the box. A discrete one takes another level."""
-    elite, box, _, rng = source
+    elite, box, _, _, rng = source
     points = elite.points[elite.parents(n, rng)]
     steps = box.width * 10 ** rng.uniform(-2, -0.3, (n, 1)) * rng.standard_normal(points.shape)
     steps[:, box.integers] += np.copysign(0.5, steps[:, box.integers])
@@ -107,16 +108,17 @@ def crossover(source: Source, n: int) -> Array:
     return np.where(_few(source, n), donors, points[source.elite.parents(n, rng)])
 
 
-def fitted_model(elite: Elite, box: Space, rng: np.random.Generator) -> JointModel:
+def fitted_model(model: Refit, elite: Elite, box: Space, rng: np.random.Generator) -> JointModel:
     """The front as a distribution: kernel margins and a copula."""
     places = np.arange(elite.size)
     if elite.size > MODEL_POINTS:
         places = np.union1d(elite.parents(MODEL_POINTS, rng), [0, elite.size - 1])
-    return MODEL(elite.points[places], box.lower, box.upper, rng)
+    return model(elite.points[places], box.lower, box.upper, rng)
 
 
 def copula(source: Source, n: int) -> Array:
-    return fitted_model(source.elite, source.box, source.rng).sample(n, source.rng)
+    elite, box, _, model, rng = source
+    return fitted_model(model, elite, box, rng).sample(n, rng) if model else on_line(source, n)
 
 
 WAYS: list[Callable[[Source, int], Array]] = [
