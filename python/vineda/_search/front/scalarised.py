@@ -16,6 +16,7 @@ GRADIENTS, GENERATIONS = 40, 12
 # A descent ends after so many gradients, and an EDA's generation, within this much of the front's
 # extent.
 PATIENCE, RESOLUTION = 3, 1e-3
+NARROW, HOPELESS = 3e-3, 0.1
 
 
 @dataclass(eq=False)
@@ -28,6 +29,8 @@ class Scalarised(Strategy):
     report: Report
     # The lowest id that can be its own.
     since: int
+    # The sum at its start.
+    first: float
     nfev: int = 0
     # The best violation and sum at each tell, with the evaluations up to it.
     bests: list[tuple[float, float, int]] = field(default_factory=list)
@@ -35,20 +38,20 @@ class Scalarised(Strategy):
 
     @classmethod
     def descent(cls, task: Task, elite: Elite, shares: Array) -> "Scalarised":
-        weights, start = _start(elite, shares)
+        weights, start, first = _start(elite, shares)
         task = replace(task, max_evals=GRADIENTS * (len(task.space.reals) + 2))
         inner = SQP.at(task, start.points[0], task.context.domain.scale)
-        return cls(task, inner, weights, inner.report, task.context.archive.issued)
+        return cls(task, inner, weights, inner.report, task.context.archive.issued, first)
 
     @classmethod
     def eda(cls, task: Task, elite: Elite, shares: Array, width: float, size: int) -> "Scalarised":
         """It starts in a box of ``width`` times the first one's size."""
-        weights, start = _start(elite, shares)
+        weights, start, first = _start(elite, shares)
         space = task.context.domain.likely.around(start.points[0], width)
         most = GENERATIONS * size * (len(space.free) + 2)
         task = replace(task, space=space, size=size, start=start, max_evals=most)
         inner = task.context.new_eda(task)
-        return cls(task, inner, weights, inner.report, task.context.archive.issued)
+        return cls(task, inner, weights, inner.report, task.context.archive.issued, first)
 
     def batch(self) -> int:
         return self.inner.batch()
@@ -79,6 +82,12 @@ class Scalarised(Strategy):
             return "spent"
         return "converged" if self.is_resolved else self.inner.verdict()
 
+    @property
+    def gain(self) -> float:
+        """How far it has come below the sum at its start, in extents of the front."""
+        violation, value, _ = self.bests[-1] if self.bests else (np.inf, np.inf, 0)
+        return -np.inf if violation else self.first - value
+
     def shape(self) -> Array | None:
         """Scaled so that its widest variable spreads over one box."""
         if (shape := self.inner.shape()) is None:
@@ -105,12 +114,10 @@ class Scalarised(Strategy):
         _, values, violations = self.inner.report.population
         if len(values) < self.task.size // 2 or violations[middle := len(values) // 2]:
             return False
-        return values.item(middle) - values.item(0) < RESOLUTION
+        return values.item(middle) - values.item(0) < max(NARROW, -HOPELESS * self.gain)
 
 
-def _start(elite: Elite, shares: Array) -> tuple[Array, Population]:
-    """The weights, and the point that is best by them."""
-    if not elite.count:
-        return np.zeros(len(shares)), elite.population.take(slice(1))
-    best = int((elite.scaled @ shares).argmin())
-    return shares / elite.scale.span, elite.population.take(slice(best, best + 1))
+def _start(elite: Elite, shares: Array) -> tuple[Array, Population, float]:
+    """The weights, the point that is best by them, and its sum."""
+    best, weights = int((elite.scaled @ shares).argmin()), shares / elite.scale.span
+    return weights, elite.population.take(slice(best, best + 1)), float(elite.objectives[best] @ weights)

@@ -22,11 +22,12 @@ from vineda._support.checks import Array
 # The proposers of the rows.
 DRAWN, SCALARISED = 0, 1
 DESIGN = 8
-SHARE = 0.5
+SHARE, LAST = (0.2, 0.8), 0.15
+SAME, WORSE, TOL, CONC = 0.1, 0.7, 0.01, 2.0
 SURROGATE, PRODUCT = 300, 100_000
 ROUND, LARGEST_ROUND = 25, 100
 SURROGATE_ROUND = 40
-WIDTHS = (0.5, 0.15)
+WIDTHS = (0.8, 0.3)
 SIZE = 2
 END = 0.02
 
@@ -60,6 +61,8 @@ class FrontSearch(Strategy):
     # The present search on a weighted sum, how many have begun, and what the last one learned.
     search: Scalarised | None = None
     searches: int = 0
+    aim: int = 0
+    promise: list[float] = field(default_factory=list)
     learned: Array | None = None
     # The evaluations by which those searches are behind their share, and whether one has asked
     # since the last results.
@@ -80,7 +83,7 @@ class FrontSearch(Strategy):
             own = self.search.ask(ids[: self.search.batch()], rng)
             self.has_asked = self.search.inner.is_descent
             if own:
-                self.credit -= len(own.points) * (1 - SHARE)
+                self.credit -= len(own.points) * (1 - self._share)
                 return Batch(own.points, SCALARISED)
         self._absorb()
         box, elite = context.domain.likely, self.elite
@@ -89,7 +92,7 @@ class FrontSearch(Strategy):
         source = Source(elite, box, self.learned, self.settings.model, rng)
         if self._uses_surrogate and elite.count:
             return Batch(self.surrogate.choose(context, source, min(len(ids), 32)), DRAWN)
-        self.credit += len(ids) * SHARE * bool(self.search)
+        self.credit += len(ids) * self._share * bool(self.search)
         return Batch(context.repaired(self.filling.draw(source, ids)), DRAWN)
 
     def tell(self, rows: Rows, rng: np.random.Generator) -> None:
@@ -98,8 +101,7 @@ class FrontSearch(Strategy):
         if (search := self.search) and (is_own := rows.proposers == SCALARISED).any():
             search.tell(rows.where(is_own), rng)
             if search.verdict():
-                shape = search.shape()
-                self.search, self.learned = None, self.learned if shape is None else shape
+                self._end(search)
         if not (self.search and self._is_due):
             self._absorb()
         if not (self.search or self._uses_surrogate) and self.elite.count:
@@ -153,17 +155,38 @@ class FrontSearch(Strategy):
 
     def _next_search(self, rng: np.random.Generator) -> Scalarised | None:
         """Descents to the middle and to each end come first. Then EDAs alternate with descents."""
-        task, width, number = self.task, self.elite.objectives.shape[1], self.searches
-        self.searches += 1
-        shares = rng.dirichlet(np.ones(width))
-        if number % (width + 1) == 0 and number <= width + 1:
-            shares = np.full(width, 1 / width)
-        elif number <= width:
-            shares = np.where(np.arange(width) == number - 1, 1.0, END)
-        is_descent = number <= width or (number - width) % 2 == 0
-        if is_descent and self.settings.descents and len(task.space.reals):
-            return Scalarised.descent(task, self.elite, shares)
-        if not is_descent and self.settings.edas and len(task.space.free):
-            box = WIDTHS[(number - width) // 2 % len(WIDTHS)]
-            return Scalarised.eda(task, self.elite, shares, box, int(SIZE * task.size))
-        return None
+        task, elite, settings = self.task, self.elite, self.settings
+        width, number = elite.objectives.shape[1], self.searches
+        self.searches, self.promise = number + 1, self.promise or [1.0] * (width + 1)
+        if number <= width:
+            self.aim = (number - 1) % (width + 1)
+        elif is_global := (number - width) % 2:
+            self.aim = int(np.argmax(self.promise))
+        shares = np.where(np.arange(width) == self.aim, 1.0, END)
+        if self.aim == width or (number > width and not is_global and self.promise[self.aim] < 1):
+            shares = rng.dirichlet(np.full(width, CONC)) if number else np.full(width, 1 / width)
+        if number <= width or not is_global:
+            can_descend = settings.descents and len(task.space.reals)
+            return Scalarised.descent(task, elite, shares) if can_descend else None
+        if not (settings.edas and len(task.space.free)):
+            return None
+        box = WIDTHS[0] if self.aim < width else WIDTHS[1]
+        return Scalarised.eda(task, elite, shares, box, int(SIZE * task.size))
+
+    def _end(self, search: Scalarised) -> None:
+        """An EDA that only finds the known optimum again shows that its aim has no other."""
+        if (shape := search.shape()) is not None:
+            self.learned = shape
+        if not search.inner.is_descent:
+            promise, gain = self.promise[self.aim], search.gain
+            factor = SAME if abs(gain) < TOL else WORSE
+            self.promise[self.aim] = 1.0 if gain >= TOL else factor * promise
+        self.search = None
+
+    @property
+    def _share(self) -> float:
+        """That of the searches. The end of a budget goes to filling."""
+        context = self.task.context
+        if context.remaining < LAST * (context.limits.max_evals or 0):
+            return 0.1
+        return SHARE[0] + (SHARE[1] - SHARE[0]) * max(self.promise, default=1.0)

@@ -20,11 +20,11 @@ from vineda._support.checks import Array
 # The processes see so many rows: the latest, and the best of the others.
 MOST_ROWS, LATEST = 120, 40
 # Predictions are lowered by so many standard deviations.
-OPTIMISM = 0.5
+OPTIMISM = 1.0
 # Values become logarithms of their gap to the best, plus this many median gaps.
-OFFSET = 1.0
+OFFSET = 4.0
 DRAWS, ROUNDS, KEPT = 16, 2, 8
-SPREADS = (0.04, 0.02)
+SPREADS = (0.08, 0.04, 0.02)
 
 
 class Process:
