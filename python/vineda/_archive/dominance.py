@@ -15,7 +15,7 @@ from vineda._support.checks import Array
 REFERENCE = 1.1
 # Beyond three objectives, a contribution counts only these many of the largest overlaps with other
 # points. The exact one takes a time that is exponential in the number of objectives.
-MOST_OVERLAPS = 12
+MOST_OVERLAPS = 8
 # Scaled objectives are cut off here, so that no volume overflows.
 FAR = 1e6
 

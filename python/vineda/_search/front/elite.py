@@ -11,13 +11,14 @@ from vineda._archive.dominance import Scale
 from vineda._archive.front_archive import FrontArchive
 from vineda._archive.population import Population
 from vineda._archive.rows import Rows
+from vineda._problem.variables import Index
 from vineda._search.strategy import Context
 from vineda._storage.codec import saved
 from vineda._support.checks import Array
 
 # The most points of the front, with two, three and more objectives. They bound the time of a step.
-MOST_POINTS = {2: 2000, 3: 300}
-MOST_POINTS_BEYOND = 150
+MOST_POINTS = {2: 2000, 3: 200}
+MOST_POINTS_BEYOND = 100
 # A front with fewer points than this is followed by the next best rows.
 FEWEST = 16
 
@@ -48,6 +49,11 @@ class Elite:
         return len(self.points)
 
     @property
+    def has_lead(self) -> bool:
+        """Whether some row is on a front, or shows how far it is from being feasible."""
+        return bool(self.count or (self.size and 0 < self.violations[0] < np.inf))
+
+    @property
     def population(self) -> Population:
         """Its values are those of the first objective."""
         values = self.objectives[:, 0] if self.objectives.size else np.full(self.size, np.nan)
@@ -55,8 +61,12 @@ class Elite:
 
     @cached_property
     def scale(self) -> Scale:
-        is_good = dominance.is_usable(self.objectives[:FEWEST], self.violations[:FEWEST])
-        return Scale.of(self.objectives[: self.count], self.objectives[:FEWEST][is_good])
+        """Until some row is feasible, those with finite objectives stand in for the front."""
+        first = self.objectives[:FEWEST]
+        first = first[np.isfinite(first).all(axis=1)]
+        if self.count:
+            return Scale.of(self.objectives[: self.count], first)
+        return Scale.of(first if len(first) else np.zeros((1, first.shape[1])))
 
     @cached_property
     def scaled(self) -> Array:
@@ -71,7 +81,7 @@ class Elite:
             weights[: self.count] = shares / shares.sum()
         return np.cumsum(weights)
 
-    def parents(self, n: int, rng: np.random.Generator) -> np.ndarray:
+    def parents(self, n: int, rng: np.random.Generator) -> Index:
         chances = self._cumulative_chances
         return chances.searchsorted(chances[-1] * rng.random(n))
 

@@ -1,5 +1,6 @@
 """A search for one objective, run on a weighted sum of several (as in HMO-CMA-ES)."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,47 +12,53 @@ from vineda._search.local.sqp.sqp import SQP
 from vineda._search.strategy import Batch, Report, Strategy, Task
 from vineda._support.checks import Array
 
-# A descent has so many gradients, and an EDA so many generations for each variable.
+# Sums are in extents of the front. The constants were tuned as those of `schedule` were.
+# At most, a descent has so many gradients, and an EDA so many generations for each variable.
 GRADIENTS, GENERATIONS = 40, 12
-# A descent ends after so many gradients, and an EDA's generation, within this much of the front's
-# extent.
-PATIENCE, RESOLUTION = 3, 1e-3
+# A descent ends when so many gradients have gained less than this.
+PATIENCE, LEAST_GAIN = 3, 1e-4
+# An EDA ends when a generation spreads over less than this, or than this share of its lag.
 NARROW, HOPELESS = 3e-3, 0.1
+# An EDA has this many times the method's population. A local one starts in this share of the box.
+SIZE, LOCAL_BOX = 2, 0.3
 
 
 @dataclass(eq=False)
 class Scalarised(Strategy):
-    """``weights`` are per unit of each objective, and sum to 1 over the extent of the front."""
+    """``weights`` are per unit of each objective, and ``known`` is the front's least sum."""
 
     task: Task
     inner: Strategy
-    weights: Array
     report: Report
+    weights: Array
+    known: float
     # The lowest id that can be its own.
     since: int
-    # The sum at its start.
-    first: float
     nfev: int = 0
-    # The best violation and sum at each tell, with the evaluations up to it.
+    # The best violation and sum at recent tells, with the evaluations up to each.
     bests: list[tuple[float, float, int]] = field(default_factory=list)
     is_resolved: bool = False
 
     @classmethod
-    def descent(cls, task: Task, elite: Elite, shares: Array) -> "Scalarised":
-        weights, start, first = _start(elite, shares)
+    def descent(cls, task: Task, elite: Elite, shares: Array, start: Array | None) -> "Scalarised":
+        """From ``start``, or else from the front's best point."""
+        weights, best, known = _weighted(elite, shares)
         task = replace(task, max_evals=GRADIENTS * (len(task.space.reals) + 2))
-        inner = SQP.at(task, start.points[0], task.context.domain.scale)
-        return cls(task, inner, weights, inner.report, task.context.archive.issued, first)
+        inner = SQP.at(task, best.points[0] if start is None else start, task.context.domain.scale)
+        return cls(task, inner, inner.report, weights, known, task.context.archive.issued)
 
     @classmethod
-    def eda(cls, task: Task, elite: Elite, shares: Array, width: float, size: int) -> "Scalarised":
-        """It starts in a box of ``width`` times the first one's size."""
-        weights, start, first = _start(elite, shares)
-        space = task.context.domain.likely.around(start.points[0], width)
-        most = GENERATIONS * size * (len(space.free) + 2)
-        task = replace(task, space=space, size=size, start=start, max_evals=most)
+    def eda(cls, task: Task, elite: Elite, shares: Array, is_local: bool) -> "Scalarised":
+        """Around the front's best point, or else in the whole box."""
+        (weights, best, known), box = _weighted(elite, shares), task.context.domain.likely
+        size = SIZE * task.size
+        task = replace(
+            task, space=box, size=size, max_evals=GENERATIONS * size * (len(box.free) + 2)
+        )
+        if is_local:
+            task = replace(task, space=box.around(best.points[0], LOCAL_BOX), start=best)
         inner = task.context.new_eda(task)
-        return cls(task, inner, weights, inner.report, task.context.archive.issued, first)
+        return cls(task, inner, inner.report, weights, known, task.context.archive.issued)
 
     def batch(self) -> int:
         return self.inner.batch()
@@ -73,7 +80,7 @@ class Scalarised(Strategy):
         self.inner.tell(rows, rng)
         self.nfev += rows.size
         is_nan, violation, value = rows.population.key(0)
-        best = min([*self.bests[-1:], (np.inf, np.inf, 0) if is_nan else (violation, value, 0)])
+        best = min([*self.bests[-1:], (math.inf, math.inf, 0) if is_nan else (violation, value, 0)])
         self.bests.append((*best[:2], self.nfev))
         self.is_resolved = self._has_stalled() if self.inner.is_descent else self._is_narrow()
 
@@ -84,9 +91,9 @@ class Scalarised(Strategy):
 
     @property
     def gain(self) -> float:
-        """How far it has come below the sum at its start, in extents of the front."""
-        violation, value, _ = self.bests[-1] if self.bests else (np.inf, np.inf, 0)
-        return -np.inf if violation else self.first - value
+        """How far it has come below the sum that was known."""
+        violation, value, _ = self.bests[-1] if self.bests else (math.inf, math.inf, 0)
+        return -math.inf if violation else self.known - value
 
     def shape(self) -> Array | None:
         """Scaled so that its widest variable spreads over one box."""
@@ -97,17 +104,13 @@ class Scalarised(Strategy):
         return shape / widest if 0 < widest < np.inf else None
 
     def _has_stalled(self) -> bool:
-        window = PATIENCE * (len(self.task.space.reals) + 2)
-        while len(self.bests) > 1 and self.bests[1][2] <= self.nfev - window:
+        """Under constraints, SQP's steps are slightly infeasible until it converges."""
+        since = self.nfev - PATIENCE * (len(self.task.space.reals) + 2)
+        while len(self.bests) > 1 and self.bests[1][2] <= since:
             del self.bests[0]
         first, last = self.bests[0], self.bests[-1]
-        is_full = first[2] <= self.nfev - window and not first[0]
-        # Under constraints, SQP's steps are slightly infeasible until it converges.
-        return (
-            is_full
-            and first[1] - last[1] < RESOLUTION / 10
-            and not self.task.context.domain.constraints
-        )
+        can_tell = first[2] <= since and not self.task.context.domain.constraints
+        return can_tell and first[1] - last[1] < LEAST_GAIN
 
     def _is_narrow(self) -> bool:
         del self.bests[:-1]
@@ -117,7 +120,10 @@ class Scalarised(Strategy):
         return values.item(middle) - values.item(0) < max(NARROW, -HOPELESS * self.gain)
 
 
-def _start(elite: Elite, shares: Array) -> tuple[Array, Population, float]:
+def _weighted(elite: Elite, shares: Array) -> tuple[Array, Population, float]:
     """The weights, the point that is best by them, and its sum."""
-    best, weights = int((elite.scaled @ shares).argmin()), shares / elite.scale.span
-    return weights, elite.population.take(slice(best, best + 1)), float(elite.objectives[best] @ weights)
+    best = int((elite.scaled @ shares).argmin()) if elite.count else 0
+    weights = shares / elite.scale.span
+    with np.errstate(all="ignore"):
+        known = float(elite.objectives[best] @ weights) if elite.count else math.inf
+    return weights, elite.population.take(slice(best, best + 1)), known

@@ -11,10 +11,13 @@ from vineda._problem.box import Space
 from vineda._problem.variables import Index
 from vineda._search.front.elite import FEWEST, Elite
 from vineda._search.models.refit import Refit
+from vineda._search.seeding import uniform
 from vineda._support.checks import Array
 
 # The model of the front is fitted to at most so many points.
 MODEL_POINTS = 60
+# The chance that a variable which moves alone is drawn anew from its whole range.
+REDRAWN = 0.4
 
 
 class Source(NamedTuple):
@@ -95,10 +98,10 @@ def coordinate(source: Source, n: int) -> Array:
     points = elite.points[elite.parents(n, rng)]
     steps = box.width * 10 ** rng.uniform(-2, -0.3, (n, 1)) * rng.standard_normal(points.shape)
     steps[:, box.integers] += np.copysign(0.5, steps[:, box.integers])
-    if len(choices := box.choices):
-        drawn = box.init_lower[choices] + box.width[choices] * rng.random((n, len(choices)))
-        steps[:, choices] = drawn - points[:, choices]
-    return np.asarray(points + steps * _few(source, n))
+    is_redrawn = rng.random(points.shape) < REDRAWN
+    is_redrawn[:, box.choices] = True
+    moved = np.where(is_redrawn, uniform(n, box.init_lower, box.init_upper, rng), points + steps)
+    return np.where(_few(source, n), moved, points)
 
 
 def crossover(source: Source, n: int) -> Array:

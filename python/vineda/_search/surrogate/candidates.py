@@ -20,6 +20,15 @@ def latin_hypercube(count: int, box: Space, rng: np.random.Generator) -> Array:
     return points
 
 
+def first_design(count: int, box: Space, has_centre: bool, rng: np.random.Generator) -> Array:
+    """People centre their ranges on a guess. The very centre is often a saddle."""
+    design = latin_hypercube(count, box, rng)
+    if has_centre:
+        ordered, centre = np.setdiff1d(box.free, box.choices), box.init_lower + box.width / 2
+        design[0, ordered] = (centre + (design[0] - centre) / 10)[ordered]
+    return design
+
+
 def promising(
     score: Callable[[Array], Array], best: Array, box: Space, rng: np.random.Generator
 ) -> Array:

@@ -78,7 +78,7 @@ class Acquisition:
             )
         elif constraints and not is_feasible.all():
             *levels, self._limit = normal_scores(
-                np.append(_worst(rows.constraints, constraints), 0.0)
+                np.append(worst_excess(rows.constraints, constraints), 0.0)
             )
             self._levels = np.array(levels)
         self._fit()
@@ -157,7 +157,7 @@ def normal_scores(values: Array) -> Array:
     return _core.normal_quantile(ranks[None] / (2.0 * len(values))).ravel()
 
 
-def _worst(levels: Array, constraints: Constraints) -> Array:
+def worst_excess(levels: Array, constraints: Constraints) -> Array:
     """The largest excess of any constraint, in its own typical size. It is negative within all."""
     lower, upper, _ = constraints.limits
     with np.errstate(all="ignore"):

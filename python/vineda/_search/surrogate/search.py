@@ -14,7 +14,7 @@ from vineda._problem.box import Space
 from vineda._search.local.sqp.quantisation import quantum
 from vineda._search.models.normal import normal_model
 from vineda._search.strategy import Batch, Context, Report, Snapshot, Strategy, Task
-from vineda._search.surrogate.candidates import latin_hypercube, promising
+from vineda._search.surrogate.candidates import first_design, latin_hypercube, promising
 from vineda._search.surrogate.copula_process import Acquisition, Hyperparameters, scaled
 from vineda._search.surrogate.quadratic import fitted_minimum
 from vineda._support.checks import Array
@@ -161,14 +161,8 @@ class SurrogateSearch(Strategy):
     def _designed(self, count: int, rng: np.random.Generator) -> Array:
         box = self.task.space
         if self.design is None or not len(self.design):
-            self.design = latin_hypercube(max(count, DESIGN), box, rng)
-            if not self.task.context.archive.issued:
-                # People centre their ranges on a guess. The very centre is often a saddle.
-                ordered, centre = (
-                    np.setdiff1d(box.free, box.choices),
-                    box.init_lower + box.width / 2,
-                )
-                self.design[0, ordered] = (centre + (self.design[0] - centre) / 10)[ordered]
+            is_first = not self.task.context.archive.issued
+            self.design = first_design(max(count, DESIGN), box, is_first, rng)
         points, self.design = self.design[:count], self.design[count:]
         return self.task.context.repaired(points)
 
