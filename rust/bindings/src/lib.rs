@@ -29,6 +29,6 @@ mod _core {
         rank::{independence_test, kendall_matrix, kendall_tau, mean_ranks},
         runtime::{get_num_threads, set_num_threads, set_simd_level, simd_level, simd_levels},
         select::{VineSelector, refit_vine},
-        vine::{VineFitter, VineKernel, check_families},
+        vine::{VineFitter, VineKernel, check_families, spanning_parents},
     };
 }

@@ -5,7 +5,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use vineda_core::pair::families;
 use vineda_core::pair::selection::{Criterion, Selection};
-use vineda_core::vine::{Edge, Fitter, Structure, Vine};
+use vineda_core::vine::{Edge, Fitter, Structure, Vine, maximum_spanning_tree};
 
 use crate::arrays::{filled, require, values};
 use crate::pair::{Fields, copula};
@@ -13,6 +13,19 @@ use crate::runtime::{detached, value_error};
 
 type Trees<Name> = Vec<Vec<(usize, usize, Fields<Name>)>>;
 pub type Candidates = Vec<(String, Option<u32>)>;
+
+/// Each node's parent in the maximum spanning tree. Node 0 is the root, and its own parent.
+#[pyfunction]
+pub fn spanning_parents(weights: PyReadonlyArray2<f64>) -> PyResult<Vec<usize>> {
+    let weights = weights.as_array();
+    require(weights.is_square(), "the weights must be a square matrix")?;
+    let mut parents = vec![0; weights.nrows()];
+    let tiers = vec![0; weights.nrows()];
+    for [parent, child] in maximum_spanning_tree(&tiers, &|i, j| weights[[i, j]]) {
+        parents[child] = parent;
+    }
+    Ok(parents)
+}
 
 pub fn structure_named(name: &str) -> PyResult<Structure> {
     match name {

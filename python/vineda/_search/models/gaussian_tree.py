@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from vineda import _core
 from vineda._models.joint import JointModel
 from vineda._problem.box import Space
 from vineda._problem.variables import Index
@@ -64,21 +65,9 @@ class Tree:
         edges = np.append(variables, self.parents), np.append(self.parents, variables)
         z[edges], weights = known[edges], abs(z)
         weights[edges] = abs(known[edges]) + STRENGTH * HEAD_START
-        parents = _maximum_spanning_tree(weights)
+        parents = np.array(_core.spanning_parents(weights), np.intp)
         z = np.where(parents == variables, 0.0, z[variables, parents])
         return Tree(parents, np.tanh(z) * sd / sd[parents], sd / np.cosh(z))
-
-
-def _maximum_spanning_tree(weights: Array) -> Index:
-    """Each variable's parent, by Prim's algorithm."""
-    parents, best = np.zeros(len(weights), np.intp), np.full(len(weights), -1.0)
-    is_open, latest = np.ones(len(weights), bool), 0
-    for _ in range(len(weights) - 1):
-        is_open[latest], best[latest] = False, -np.inf
-        is_better = is_open & (weights[latest] > best)
-        parents[is_better], best[is_better] = latest, weights[latest, is_better]
-        latest = int(best.argmax())
-    return parents
 
 
 @dataclass(eq=False)

@@ -19,8 +19,7 @@ mod spanning;
 pub use conditional::Table;
 pub use fit::Fitter;
 pub use select::Selector;
-pub use spanning::Structure;
-pub(crate) use spanning::maximum_spanning_tree;
+pub use spanning::{Structure, maximum_spanning_tree};
 
 use crate::error::Result;
 use crate::pair::PairCopula;

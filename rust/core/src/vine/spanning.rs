@@ -90,8 +90,8 @@ fn path(tiers: &[usize], weight: Weight) -> Vec<usize> {
     std::iter::successors(Some(next[dummy]), |&node| next.get(node).copied()).take(dummy).collect()
 }
 
-/// Prim's algorithm, one tier after the other.
-pub(crate) fn maximum_spanning_tree(tiers: &[usize], weight: Weight) -> Vec<[usize; 2]> {
+/// Prim's algorithm from node 0, one tier after the other. An edge is `[parent, child]`.
+pub fn maximum_spanning_tree(tiers: &[usize], weight: Weight) -> Vec<[usize; 2]> {
     let mut waiting: Vec<_> = (1..tiers.len()).map(|node| (node, 0, weight(0, node))).collect();
     let mut edges = Vec::with_capacity(waiting.len());
     while let Some(&(first, ..)) = waiting.first() {
