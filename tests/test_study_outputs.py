@@ -51,3 +51,23 @@ def test_another_step_is_another_problem(tmp_path):
     run(1.0)
     with pytest.raises(ValueError, match="steps"):
         run(2.0)
+
+
+def test_a_failure_is_not_blamed_on_the_limits(tmp_path):
+    limits, path = {"stress": (None, 1)}, tmp_path / "study.db"
+    study(posed(limits=limits), path)
+    with pytest.raises(ValueError, match=r"fun now fails.*ZeroDivisionError"):
+        study(posed(lambda x: 1 / 0, limits=limits), path)
+
+
+def test_an_outside_optimiser_keeps_to_the_steps():
+    seen = []
+
+    def height(point):
+        seen.append(point["a"])
+        return abs(point["a"] - 0.4)
+
+    problem = experiments.Problem(height, {"a": Real(0.1, 1.05, step=0.25)}, max_evals=40)
+    (record,) = experiments.run(ALGORITHMS["random"], problem, 1, workers=1).records()
+    assert set(seen) == {0.1, 0.35, 0.6, 0.85}
+    assert record["params"] == {"a": 0.35}

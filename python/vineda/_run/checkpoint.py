@@ -1,6 +1,5 @@
 """A run on disk: its settings, its archive, and each result since the last save."""
 
-import json
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -10,17 +9,17 @@ import numpy as np
 from vineda import _core
 from vineda._archive.pending import keys
 from vineda._evaluation.evaluator import Outcome
-from vineda._problem.outputs import Outputs, Reading
+from vineda._problem.outputs import Reading
 from vineda._problem.results import Evaluated
 from vineda._run import migration, saved_state
 from vineda._run.state import Setup, State
 from vineda._search.methods import earlier_recipes
 from vineda._storage import codec
-from vineda._storage.agreement import still_agrees
+from vineda._storage.agreement import changed_function
 from vineda._storage.damage import DAMAGE, blamed_on
 from vineda._storage.documents import Content, Format
 from vineda._storage.journal import JournaledFile
-from vineda._storage.recipe import differences, recipe, without_own_names
+from vineda._storage.recipe import differences, has_own_code, recipe, without_own_names
 from vineda._support.checks import Array
 
 CHECKPOINT_FILE = Format("vineda-checkpoint", version=3, max_bytes=1 << 30)
@@ -49,7 +48,7 @@ class Checkpoint:
 
     def in_use(self) -> AbstractContextManager[None]:
         """The context of the run. Damage to a state can show long after it has loaded."""
-        has_own_parts = "the user's own" in json.dumps(recipe(self.state.setup.method))
+        has_own_parts = has_own_code(self.state.setup.method)
         return blamed_on(self.file.path, True, has_own_parts) if self._is_resumed else nullcontext()
 
     def save(self, is_whole: bool = False) -> None:
@@ -108,26 +107,20 @@ class Checkpoint:
         if self._is_same or not self._is_resumed:
             return
         setup, references = self.state.setup, self.state.archive.evaluations.references()
-        constraints, levels = setup.domain.constraints, references.constraints
         numbers, values = references.numbers.copy(), setup.sign * references.values
-        is_noisy, passes = self.state.strategy.noise().is_noisy, list[Evaluated]()
         if not len(values) and self.unclaimed:
             numbers, values = self.entries()[:2]
             numbers, values = (column[np.isfinite(values)][:3] for column in (numbers, values))
-
-        def levels_again() -> Array:
-            """Without an evaluation, limited outputs count as stored."""
-            passes.extend([evaluate(numbers)] if evaluate else [])
-            known = passes[-1].outputs if passes else references.outputs
-            outputs = [known.get(k, Outputs(0.0)) for k in range(len(numbers))]
-            return np.where(np.isnan(levels), np.nan, constraints.values(numbers, outputs))
-
-        if constraints and not np.isnan(levels).all() and not still_agrees(levels, levels_again):
+        changed = changed_function(
+            Evaluated(numbers, values, {}, references.outputs),
+            references.constraints,
+            setup.domain.constraints,
+            evaluate,
+            self.state.strategy.noise().is_noisy,
+        )
+        if changed == "constraints":
             raise self._refusal("constraints or limited outputs", can_insist=True)
-        # An evaluation serves both checks.
-        if evaluate and not still_agrees(
-            values, lambda: (passes.pop() if passes else evaluate(numbers)).values, is_noisy
-        ):
+        if changed:
             raise self._refusal("the values of fun with its args", can_insist=True)
 
     def entries(self) -> Evaluated:

@@ -1,16 +1,49 @@
-"""Whether a function still gives the values that were stored for it."""
+"""Whether a problem still gives the values that were stored for it."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vineda._problem.constraints import Constraints
+from vineda._problem.outputs import Outputs
+from vineda._problem.results import Evaluated
 from vineda._support.checks import Array
 
 # Passes over the points: to see that there is no noise, and to measure it.
 EXACT_PASSES, NOISY_PASSES = 3, 8
 # Eight normal draws span about 2.8 sd, so this admits 5.7 sd: enough for the luckiest of a run.
 SPANS = 1.5
+
+
+def changed_function(
+    stored: Evaluated,
+    levels: Array,
+    constraints: Constraints,
+    evaluate: Callable[[Array], Evaluated] | None,
+    noisy: bool,
+) -> Literal["constraints", "fun"] | None:
+    """Which no longer gives its ``stored`` results. ``levels`` are the constraints', or NaN.
+
+    Without ``evaluate``, the objective's values and outputs count as unchanged.
+    """
+    numbers, passes = stored.numbers, list[Evaluated]()
+
+    def levels_again() -> Array:
+        passes.append(evaluate(numbers) if evaluate else stored)
+        outputs = [passes[-1].outputs.get(k, Outputs(0.0)) for k in range(len(numbers))]
+        new = constraints.values(numbers, outputs)
+        return np.where(np.isnan(levels), np.nan, new) if new.shape == levels.shape else new
+
+    if constraints and not np.isnan(levels).all() and not still_agrees(levels, levels_again):
+        return "constraints"
+    # An evaluation that was made for the constraints serves here too.
+    if evaluate and not still_agrees(
+        stored.values, lambda: (passes.pop() if passes else evaluate(numbers)).values, noisy
+    ):
+        return "fun"
+    return None
 
 
 def still_agrees(stored: ArrayLike, again: Callable[[], ArrayLike], noisy: bool = False) -> bool:

@@ -64,6 +64,11 @@ def differences(stored: Any, current: Any, name: str = "") -> list[str]:
     return _differences(stored, recipe(current), name)
 
 
+def has_own_code(settings: object) -> bool:
+    """Whether they hold a user's function or class, of which a recipe has only the name."""
+    return "the user's own " in json.dumps(recipe(settings))
+
+
 def without_own_names(data: Any) -> Any:
     """A recipe in which the user's functions and classes all look the same."""
     return json.loads(re.sub(r"the user's own [\w<>\\]*", "own", json.dumps(data)))

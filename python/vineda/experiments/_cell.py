@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from vineda._search.methods import EDA
-from vineda._storage.recipe import recipe
+from vineda._storage.recipe import has_own_code
 from vineda.experiments._build import build
 from vineda.experiments._external import CountedObjective, External, check_external
 from vineda.experiments._observer import Observer, Record
@@ -53,7 +53,7 @@ class Cell:
     @cached_property
     def has_own_code(self) -> bool:
         """Whether a recipe leaves open what the algorithm does."""
-        return isinstance(self.method, External) or "the user's own " in str(recipe(self.method))
+        return isinstance(self.method, External) or has_own_code(self.method)
 
     def fresh_problem(self) -> Problem:
         return self.source if isinstance(self.source, Problem) else made_by(self.source)

@@ -10,6 +10,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from vineda._evaluation.tasks import described
+from vineda._problem.variables import stepped
 from vineda._support import checks
 from vineda._support.checks import Array
 from vineda.experiments._gains import Gains
@@ -72,7 +73,7 @@ class RunEnded(BaseException):
 class CountedObjective:
     """The ``fun`` that an outside optimiser gets.
 
-    Points are clipped to the hard bounds, and integers are rounded.
+    Points are clipped to the hard bounds, and rounded to integers and steps.
     """
 
     def __init__(self, problem: Problem, watch: Watch | None) -> None:
@@ -118,6 +119,10 @@ class CountedObjective:
         rows = np.minimum(np.maximum(points, variables.lower), variables.upper)
         if len(variables.integers):
             rows[..., variables.integers] = rows[..., variables.integers].round()
+        for k, step in variables.steps.items():
+            low = variables.lower.item(k)
+            counts = ((rows[..., k] - low) / step).round()
+            rows[..., k] = stepped(low, step, counts).clip(low, variables.upper[k])
         with self._lock:
             return self._value(rows) if rows.ndim == 1 else np.array([*map(self._value, rows)])
 

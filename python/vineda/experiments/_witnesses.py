@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from vineda._problem.outputs import Outputs
+from vineda._problem.results import Evaluated
 from vineda._run.result import Result
-from vineda._storage.agreement import still_agrees
+from vineda._storage.agreement import changed_function
 from vineda._support.checks import Array
 from vineda.experiments._problem import Problem
 
@@ -49,39 +49,37 @@ class Witnesses(NamedTuple):
 
     def objection(self, problem: Problem) -> str | None:
         """What the problem no longer agrees with."""
-        points, errors = np.array(self.points), list[str]()
-        if not len(points):
+        if not self.points:
             return None
-        if self.constraints and not still_agrees(
-            self.constraints,
-            lambda: _constraints(problem, points) or [],
-            self.noisy and bool(problem.limits),
-        ):
-            return "the constraints give other values at stored points"
-        if still_agrees(self.values, lambda: _values(problem, points, errors), self.noisy):
+        errors = list[str]()
+
+        def evaluate(points: Array) -> Evaluated:
+            told = _evaluated(problem, points)
+            errors.extend(told.errors.values())
+            return told
+
+        stored = Evaluated(np.array(self.points), np.array(self.values))
+        levels, constraints = np.array(self.constraints or []), problem._domain.constraints
+        if not (changed := changed_function(stored, levels, constraints, evaluate, self.noisy)):
             return None
         if errors:
             return f"fun now fails at a stored point, with {errors[0]}"
-        return "fun gives other values at stored points"
+        subject = "fun gives" if changed == "fun" else "the constraints give"
+        return f"{subject} other values at stored points"
 
     def renewed(self, problem: Problem) -> Self:
         """The same points, with today's values."""
-        points = np.array(self.points)
-        if not len(points) or not np.isfinite(values := _values(problem, points, [])).all():
+        if not self.points:
             return self
-        return self._replace(values=values, constraints=_constraints(problem, points))
+        told, constraints = _evaluated(problem, np.array(self.points)), problem._domain.constraints
+        if not np.isfinite(told.values).all():
+            return self
+        levels = constraints.values(told.numbers, told.all_outputs) if constraints else None
+        return self._replace(
+            values=told.values.tolist(), constraints=None if levels is None else levels.tolist()
+        )
 
 
-def _constraints(problem: Problem, points: Array) -> list[list[float]] | None:
-    constraints, outputs = problem._domain.constraints, list[Outputs | None]()
-    if problem.limits:
-        with problem._evaluating("skip") as evaluate:
-            outputs = evaluate(points).all_outputs
-    return constraints.values(points, outputs).tolist() if constraints else None
-
-
-def _values(problem: Problem, points: Array, errors: list[str]) -> list[float]:
+def _evaluated(problem: Problem, points: Array) -> Evaluated:
     with problem._evaluating("skip") as evaluate:
-        told = evaluate(points)
-    errors.extend(told.errors.values())
-    return list(told.values.tolist())
+        return evaluate(points)
