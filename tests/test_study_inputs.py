@@ -146,6 +146,11 @@ def test_a_sweeps_values_are_columns_and_paired_runs_start_alike():
     assert len({r["seed"] for r in run(algorithms, problems, 2).records()}) == 12
 
 
+def test_a_sweeps_names_show_only_the_settings_that_hold():
+    names = experiments.sweep(vineda.UMDA(20, "kernel"), population=[10])
+    assert list(names) == ["UMDA(margins=kernel, population=10)"]
+
+
 def test_figures_are_recorded_in_each_generation(tmp_path):
     def families(result):
         return {"families": [e.copula.family for t in result.model.copula.trees for e in t]}
@@ -183,6 +188,9 @@ def test_figures_are_recorded_in_each_generation(tmp_path):
         (lambda: experiments.suite(dims=[80]), "dims"),
         (lambda: experiments.suite(instances=[]), "instances"),
         (lambda: experiments.sweep("umda", populaton=[9]), "did you mean 'population'"),
+        (lambda: experiments.sweep(vineda.UMDA, populaton=[9]), "did you mean 'population'"),
+        (lambda: experiments.sweep(External(stubborn), size=[9]), "function that makes one"),
+        (lambda: run([experiments.sweep("umda", population=[9]), "auto"], "sphere"), "join dicts"),
         (lambda: experiments.sweep(vineda.UMDA, margins="kernel"), "margins must be a sequence"),
         (lambda: experiments.sweep(vineda.UMDA, population=[9, 9]), "both read"),
         (lambda: experiments.sweep(lambda seed: "umda", seed=[1]), "column"),

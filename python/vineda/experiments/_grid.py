@@ -86,6 +86,10 @@ def _named(what: str, group: object) -> dict[str, Variant]:
     else:
         is_one = isinstance(group, str | EDA | External | Problem) or callable(group)
         items = [group] if is_one else checks.items(what, group, what)
+        if any(isinstance(item, Mapping) for item in items):
+            raise TypeError(
+                f"{what} has a dict in a list; join dicts, as in sweep(...) | {{name: item}}"
+            )
         named = {default_name(item): item for item in items}
         if len(named) < len(items):
             raise ValueError(f"two {what} have the same name; pass a dict of name: item")

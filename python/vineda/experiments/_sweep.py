@@ -1,7 +1,9 @@
 """Grids of settings."""
 
+import inspect
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from dataclasses import fields, replace
 from functools import partial
 from itertools import product
@@ -9,8 +11,10 @@ from typing import Any
 
 from vineda._search.methods import EDA, read_method
 from vineda._storage import version1
+from vineda._storage.recipe import default_of
 from vineda._support import checks
 from vineda._support.spelling import suggestion
+from vineda.experiments._external import External
 from vineda.experiments._problem import Problem, Variant
 from vineda.experiments._runs import Run, to_json
 
@@ -42,17 +46,18 @@ def sweep(
     >>> [row["population"] for row in results.summary()]
     [20, 40]
     """
-    base = read_method(make) if isinstance(make, str) else make
+    base: Any = read_method(make) if isinstance(make, str) else make
+    if isinstance(base, External):
+        raise TypeError("an External has no settings to sweep; pass a function that makes one")
     if isinstance(base, EDA | Problem):
-        known = [field.name for field in fields(base) if field.init]
-        for key in grid.keys() - known:
-            raise ValueError(
-                f"{type(base).__name__} has no setting {key!r}{suggestion(key, known)}"
-            )
-        title, create = make if isinstance(make, str) else _title(base), partial(replace, base)
+        create = partial(replace, base)
     else:
         checks.function("make", base)
-        title, create = _title(base), partial(base)
+        create = partial(base)
+    title, fixed = (make, []) if isinstance(make, str) else _title(base, grid)
+    if (known := _settings(base)) is not None:
+        for key in grid.keys() - known:
+            raise ValueError(f"make has no setting {key!r}{suggestion(key, known)}")
     columns = {key: checks.items(key, values, "values") for key, values in grid.items()}
     if not columns or not all(columns.values()):
         raise ValueError(
@@ -60,13 +65,13 @@ def sweep(
         )
     for key in columns.keys() & TAKEN:
         raise ValueError(
-            f"{key!r} is a column of the results; sweep a function that calls it otherwise"
+            f"{key!r} is a column of the results; sweep a function with another name for it"
         )
     variants = {}
     for values in product(*columns.values()):
         chosen = dict(zip(columns, values, strict=True))
         shown = {key: _cell(value) for key, value in chosen.items()}
-        text = ", ".join(f"{key}={value}" for key, value in shown.items())
+        text = ", ".join([*fixed, *(f"{key}={value}" for key, value in shown.items())])
         if (name := f"{title}({text})" if title else text) in variants:
             raise ValueError(
                 f"two settings both read {text}; give distinct numbers or names, and "
@@ -76,11 +81,24 @@ def sweep(
     return variants
 
 
-def _title(make: object) -> str:
+def _settings(make: Any) -> list[str] | None:
+    """The keywords that it takes, if they are known."""
+    with suppress(ValueError):  # Compiled code may have no signature.
+        kind = type(make) if isinstance(make, EDA | Problem) else make
+        parameters = inspect.signature(kind).parameters
+        if all(each.kind != each.VAR_KEYWORD for each in parameters.values()):
+            return list(parameters)
+    return None
+
+
+def _title(make: object, swept: Collection[str]) -> tuple[str, list[str]]:
+    """Its name, and a method's settings that are neither swept nor at their defaults."""
     if isinstance(make, EDA):
-        return version1.text(make).removesuffix("()")
+        own = [(f, getattr(make, f.name)) for f in fields(make) if f.init and f.name not in swept]
+        fixed = [f"{f.name}={_cell(value)}" for f, value in own if value != default_of(f)]
+        return type(make).__name__, fixed
     make = make.fun if isinstance(make, Problem) else make
-    return str(getattr(make, "name", getattr(make, "__name__", ""))).replace("<lambda>", "")
+    return str(getattr(make, "name", getattr(make, "__name__", ""))).replace("<lambda>", ""), []
 
 
 def _cell(value: Any) -> Any:
