@@ -6,6 +6,8 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from decimal import Decimal
+from multiprocessing.pool import ThreadPool
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -206,6 +208,22 @@ def test_a_timeout_keeps_the_initializer_of_an_executor():
         pytest.raises(ValueError, match=r"initializer of workers.*drop the timeout"),
     ):
         vineda.minimize(np.sum, [(0, 1)], workers=pool, timeout=30)
+
+
+def test_a_timeout_finds_the_initializer_where_python_3_14_keeps_it():
+    state = {}
+    context = SimpleNamespace(initializer=lambda n: state.update(n=n), initargs=(7,))
+    with ThreadPoolExecutor(1) as pool:
+        pool._create_worker_context = lambda: context
+        result = vineda.minimize(
+            lambda x: state["n"], [(0, 1)], workers=pool, timeout=30, max_evals=1
+        )
+    assert result.fun == 7
+
+
+def test_a_pool_in_place_of_its_map_is_named():
+    with ThreadPool(1) as pool, pytest.raises(TypeError, match="pool; give minimize its map"):
+        vineda.minimize(np.sum, [(0, 1)], workers=pool)
 
 
 def test_under_noise_a_limited_output_is_met():

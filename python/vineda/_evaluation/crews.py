@@ -32,4 +32,6 @@ def worker_count(workers: object) -> int:
     """The number of processes, where −1 is one per core."""
     if isinstance(workers, int) and workers == -1:
         return cores()
+    if hasattr(workers, "imap_unordered"):
+        raise TypeError("workers is a multiprocessing pool; give minimize its map, or a number")
     return checks.integer("workers", workers, 1, 1024)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 from vineda._evaluation.command import Command
 from vineda._evaluation.crews import foreign_crew, is_foreign, local_crew, worker_count
-from vineda._evaluation.executors import size_of
+from vineda._evaluation.executors import initializer_of, size_of
 from vineda._evaluation.objective import Objective
 from vineda._evaluation.tasks import Crew, Job, described
 from vineda._problem.outputs import Outputs, Reading
@@ -192,17 +192,21 @@ def _parts(points: Array, tickets: Sequence[int], count: int) -> list[tuple[Arra
 
 
 class _Initialized:
-    """Under a timeout, a task runs in a process of ours. That runs the executor's initializer."""
+    """Unpickles as the task, after running the executor's initializer.
+
+    Under a timeout, the task runs in a process of ours, which the executor has not set up.
+    """
 
     def __init__(self, workers: object, task: Objective) -> None:
-        owner, self._task = getattr(workers, "__self__", workers), task
-        self._setup = getattr(owner, "_initializer", None), getattr(owner, "_initargs", ())
+        import cloudpickle
+
+        self._setup, self._task = initializer_of(workers), task
         try:
-            _ = Job(partial(print, self._setup), "").packed
-        except TypeError as error:
+            cloudpickle.dumps(self._setup)
+        except Exception as error:
             raise ValueError(
                 "with a timeout, evaluations run in processes that can be ended, but the "
-                f"initializer of workers cannot be sent there ({error.__cause__}); "
+                f"initializer of workers cannot be sent there ({error}); "
                 "drop the timeout, or let fun set itself up"
             ) from None
 
@@ -210,10 +214,12 @@ class _Initialized:
         return self._task(points)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _after, (*self._setup, self._task)
+        return _initialized, (*self._setup, self._task)
 
 
-def _after(initializer: Callable[..., object] | None, args: Any, task: Objective) -> Objective:
+def _initialized(
+    initializer: Callable[..., object] | None, args: Any, task: Objective
+) -> Objective:
     if initializer:
         initializer(*args)
     return task

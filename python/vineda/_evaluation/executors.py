@@ -10,12 +10,22 @@ from typing import Any
 from vineda._evaluation.tasks import Done, Job, attempt, attempt_all
 
 SIZE_ATTRIBUTES = ("_max_workers", "num_workers", "_processes", "max_workers")
+ONE_RESULT_EACH = "workers must return one result per item, as map does"
 
 
 def size_of(workers: object) -> int | None:
     """Executors have no public way to tell their size, but the usual ones keep it in these."""
     sizes = (getattr(workers, name, None) for name in SIZE_ATTRIBUTES)
     return next((size for size in sizes if isinstance(size, int) and size > 0), None)
+
+
+def initializer_of(workers: object) -> tuple[Callable[..., object] | None, Any]:
+    """That of an executor, a pool or their ``map``, with its arguments. These are private too."""
+    owner: Any = getattr(workers, "__self__", workers)
+    if hasattr(owner, "_create_worker_context"):  # A ThreadPoolExecutor from Python 3.14 on.
+        context = owner._create_worker_context()
+        return getattr(context, "initializer", None), getattr(context, "initargs", ())
+    return getattr(owner, "_initializer", None), getattr(owner, "_initargs", ())
 
 
 class Executing:
@@ -109,10 +119,11 @@ class Mapping:
             match next(results, None):
                 case (int(k), Done() as done) if k in waiting:
                     key = waiting.pop(k)
-                    if waiting or next(results, None) is None:
-                        yield key, done
-                        continue
-            raise ValueError("workers must return one result per item, as map does")
+                case _:
+                    raise ValueError(ONE_RESULT_EACH)
+            if not waiting and next(results, None) is not None:
+                raise ValueError(ONE_RESULT_EACH)
+            yield key, done
 
 
 def _attempt_numbered(function: Callable[[Any], Any], pair: tuple[int, Any]) -> tuple[int, Done]:
