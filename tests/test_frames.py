@@ -120,6 +120,16 @@ def test_groups_that_no_order_serves_keep_their_values(rng):
     assert model.impute(centres).g.tolist() == [f"g{k}" for k in range(6)]
 
 
+def test_an_ordered_category_does_not_take_the_root(rng):
+    table = grouped(rng, np.array([[0, 3], [1.5, 0], [3, 0], [4.5, 3]]), 400)
+    z = rng.normal(size=400)
+    table[["u", "v", "w", "x"]] = z[:, None] + 0.2 * rng.normal(size=(400, 4))
+    table["grade"] = pd.qcut(z + 0.3 * (table.g == "g1"), 5, list("abcde"))
+    drawn = JointModel.fit(table).sample(4000, rng, as_frame=True)
+    medians = [rows.groupby("g").y1.median().tolist() for rows in (drawn, table)]
+    assert medians[0] == pytest.approx(medians[1], abs=0.25)
+
+
 def test_groups_that_are_alike_are_not_pushed_apart(rng):
     z = rng.normal(size=(800, 2)).cumsum(axis=1)
     sky = np.where(z[:, 0] > 0, "wet", rng.choice(["clear", "grey"], 800))

@@ -7,6 +7,7 @@ first tree, and on each of those edges a grid that holds every group's own distr
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,10 +22,10 @@ from vineda._support.checks import Array
 SCORES = np.linspace(-3.25, 3.25, 100)
 KNOTS = np.r_[0, [math.erfc(-z / math.sqrt(2)) / 2 for z in SCORES[1:-1]], 1]
 CELLS = np.r_[0, (KNOTS[1:] + KNOTS[:-1]) / 2, 1]
-# Over a group's standard deviation. Leave-one-out likelihood chooses.
+# Kernel widths, as shares of a group's standard deviation. Leave-one-out likelihood picks one.
 BANDWIDTHS = (0.01, 0.15, 0.3, 0.5, 0.8)
-# The rows that each group has spread evenly, so that no value is impossible. On iris, wine and
-# Grunfeld's firms, 0.1 gave the same held-out likelihood and more stray samples.
+# Each group gets this many rows spread over all cells, so that no value is impossible. On iris,
+# wine and Grunfeld's firms, 0.1 gave the same held-out likelihood and more stray samples.
 SPREAD_ROWS = 0.02
 # Rounds of Sinkhorn's scaling. What they leave undone is spread over all groups.
 SCALINGS = 300
@@ -32,8 +33,9 @@ SCALINGS = 300
 MAX_GROUPS = len(KNOTS)
 # The two vines are compared on this many rows, with this many points in each row's box.
 COMPARED_ROWS, COMPARED_POINTS = 1000, 128
-# The samples then add a tenth to the variance of a test.
+# Samples per row in the test of the medians. Their noise adds a tenth to its variance.
 DRAWS_PER_ROW = 10
+INDEPENDENCE: Fields = ("product", [0.0], 0)
 
 
 def ordered_levels(table: Table, index: int, nominal: list[int]) -> Array:
@@ -87,12 +89,12 @@ def _group_grid(ranks: Ranks, root: int, other: int) -> tuple[Fields, float]:
     cells = _overlaps(*_widened(ranks.lower[rows, other], ranks.upper[rows, other]))
     starts, first, group = np.unique(ranks.lower[rows, root], True, True)
     if len(starts) < 2:
-        return ("product", [0.0], 0), 0.0
+        return INDEPENDENCE, 0.0
     sizes, counts = np.bincount(group, weights), np.zeros((len(starts), len(widths)))
     np.add.at(counts, group, weights[:, None] * cells)
     means = counts @ SCORES / sizes
     squares = (counts @ SCORES**2 - sizes * means**2).clip(0)
-    # A group borrows the spread of one average row.
+    # The pooled variance counts as one more row, which steadies a small group's.
     spreads = np.sqrt((squares + squares.sum() / sizes.sum()) / (sizes + 1)).clip(0.01)
     fits = []
     for bandwidth in BANDWIDTHS:
@@ -152,15 +154,28 @@ def _keeps_medians(kernel: _core.VineKernel, ranks: Ranks, root: int) -> bool:
         drawn = boxes.sample(kernel, lower, upper, rng)
         for k, u in enumerate(ranks.upper[rows].T):
             if k != root and (known := ~np.isnan(u)).any():
-                median, weights = (
-                    np.quantile(u[known], 0.5, method="lower"),
-                    ranks.weights[rows][known],
-                )
-                miss = np.mean(drawn[:, k] <= median) - np.average(
-                    u[known] <= median, weights=weights
-                )
+                median = np.quantile(u[known], 0.5, method="lower")
+                weights = ranks.weights[rows][known]
+                expected = np.average(u[known] <= median, weights=weights)
+                miss = np.mean(drawn[:, k] <= median) - expected
                 terms.append(4 * effective(weights).sum() * miss**2)
     return bool(sum(terms) <= len(terms) + 3 * math.sqrt(2 * len(terms)))
+
+
+class _Star(NamedTuple):
+    """The grids from a category that gain over independence, and their penalised gain."""
+
+    root: int
+    edges: dict[int, Fields]
+    gain: float
+
+
+def _star(ranks: Ranks, root: int, penalty: float) -> _Star:
+    grids = {k: _group_grid(ranks, root, k) for k in range(ranks.lower.shape[1]) if k != root}
+    # Leaving one out has already cost about 1 for each parameter, and a grid must gain 1 more.
+    gains = {k: gain - (penalty - 1) * fields[1][0] - 1 for k, (fields, gain) in grids.items()}
+    edges = {k: grids[k][0] for k, gain in gains.items() if gain > 0}
+    return _Star(root, edges, sum(gains[k] for k in edges))
 
 
 def select_with_groups(
@@ -169,27 +184,25 @@ def select_with_groups(
     rng: np.random.Generator,
     first: list[int],
     categories: list[int],
+    nominal: list[int],
 ) -> _core.VineKernel:
     """A vine with one of ``categories`` at its root, unless the usual selection keeps that one's
-    groups and is clearly better. An order alone can push groups apart that are alike."""
+    groups and is clearly better. An order alone can push groups apart that are alike.
+
+    The ``nominal`` ones have the first claim to the root, since the others bring their order.
+    """
     usual, dim = settings.fit(ranks, rng, first), ranks.lower.shape[1]
     roots = [k for k in categories if k in (first or categories)]
     if not (roots and settings.allows_grid_star and dim > 1):
         return usual
     pilot, penalty = ranks.thinned(rng), settings.penalty(ranks)
-    stars = []
-    for root in roots:
-        grids = {k: _group_grid(pilot, root, k) for k in range(dim) if k != root}
-        gains = {k: gain - (penalty - 1) * fields[1][0] - 1 for k, (fields, gain) in grids.items()}
-        edges = {k: grids[k][0] for k, gain in gains.items() if gain > 0}
-        stars.append((sum(gains[k] for k in edges), root, edges))
-    _, root, edges = max(stars, key=lambda star: star[0])
-    if not edges:
+    if not (stars := [star for k in roots if (star := _star(pilot, k, penalty)).edges]):
         return usual
+    root, edges, _ = max(stars, key=lambda star: (star.root in nominal, star.gain))
     others = [k for k in range(dim) if k != root]
-    star = [(root, k, edges.get(k, ("product", [0.0], 0))) for k in others]
-    at = ranks.guessed(_core.VineKernel([star], [root, *others]), rng)[:, root]
-    lower, upper = (_given_root(ends[:, others], at, star) for ends in (ranks.lower, ranks.upper))
+    tree = [(root, k, edges.get(k, INDEPENDENCE)) for k in others]
+    at = ranks.guessed(_core.VineKernel([tree], [root, *others]), rng)[:, root]
+    lower, upper = (_given_root(ends[:, others], at, tree) for ends in (ranks.lower, ranks.upper))
     rest = select_with_groups(
         replace(settings, max_trees=settings.max_trees and settings.max_trees - 1),
         Ranks(lower, np.maximum(lower, upper), ranks.weights),
@@ -197,11 +210,13 @@ def select_with_groups(
         [others.index(k) for k in first if k != root],
         # A category that is independent of the root still has one interval per label.
         [others.index(k) for k in categories if k != root and k not in edges],
+        [others.index(k) for k in nominal if k != root],
     )
-    trees = [[(others[i], others[j], fields) for i, j, fields in tree] for tree in rest.trees()]
-    rooted = _core.VineKernel([star, *trees], [root, *(others[k] for k in rest.order())])
-    is_fit = _keeps_medians(usual, pilot, root)
-    return usual if is_fit and _is_clearly_better(usual, rooted, ranks, penalty) else rooted
+    later = [[(others[i], others[j], fields) for i, j, fields in own] for own in rest.trees()]
+    rooted = _core.VineKernel([tree, *later], [root, *(others[k] for k in rest.order())])
+    if _keeps_medians(usual, pilot, root) and _is_clearly_better(usual, rooted, ranks, penalty):
+        return usual
+    return rooted
 
 
 def _given_root(u: Array, root: Array, star: list[tuple[int, int, Fields]]) -> Array:

@@ -103,7 +103,7 @@ def read_table(
         for k, kind in categories.items()
     }
     listed = sorted({*table.discrete, *categories})
-    return replace(table, discrete=listed, levels=levels), schema
+    return replace(table, discrete=listed, levels=levels, nominal=nominal), schema
 
 
 def fit_data_margins(
@@ -161,7 +161,7 @@ def fit_data_copula(
     if isinstance(settings, SelectSettings):
         early = positions("first", first, x.shape[1], names)
         roots = [k for k, levels in table.levels.items() if 2 < len(levels) <= MAX_GROUPS]
-        kernel = select_with_groups(settings, ranks, rng, early, roots)
+        kernel = select_with_groups(settings, ranks, rng, early, roots, table.nominal)
         return Vine._of(kernel, names, table.discrete)
     if table.is_plain and not ranks.has_intervals:
         return fit_copula(settings, x, margins, rng, first, names)

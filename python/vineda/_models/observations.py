@@ -73,13 +73,15 @@ def refuse_empty_columns(name: str, values: Array, names: Names) -> None:
 @dataclass(frozen=True)
 class Table:
     """Rows with positive weights. NaN is a gap, and ``discrete`` lists positions. ``levels`` has
-    the values of each flag or category, in the order in which the copula sees them."""
+    the values of each flag or category, in the order in which the copula sees them, and
+    ``nominal`` lists the categories that have no order of their own."""
 
     values: Array
     weights: Array
     discrete: list[int]
     names: Names
     levels: dict[int, Array] = field(default_factory=dict)
+    nominal: list[int] = field(default_factory=list)
 
     @classmethod
     def read(
