@@ -168,3 +168,11 @@ def test_tables_with_gaps_and_labels_are_drawn(rng, ax):
     bare = vineda.JointModel(types.SimpleNamespace(ppf=np.asarray), model.copula)
     with pytest.raises(TypeError, match="need a logpdf method"):
         plots.margin(bare, np.ones((2, 3)))
+
+
+def test_pairs_compares_counts_with_counts():
+    table = {"n": np.random.default_rng(0).binomial(6, 0.5, 500)}
+    (ax,) = plots.pairs(vineda.JointModel.fit(table), table).flat
+    data, drawn = (patch.get_data().values for patch in ax.patches)
+    plt.close(ax.figure)
+    assert drawn == pytest.approx(data, abs=0.05)

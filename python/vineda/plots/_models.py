@@ -121,6 +121,9 @@ def pairs(
     rng, size = checks.generator(seed), max(1.7 * len(shown), 4)
     data = rng.permutation(_rows(model, x))[:MOST_ROWS]
     drawn, types = model.sample(HISTOGRAM_ROWS, rng), model._table.types
+    for k in shown:
+        if types[k].kind == "integer":
+            drawn[:, k] = types[k].cells(drawn[:, k])
     both = np.array([data, drawn[: len(data)]])
     figure, grid = require("matplotlib.pyplot", "plot").subplots(
         len(shown), len(shown), figsize=(size, size + 0.3), squeeze=False, layout="constrained"
