@@ -124,8 +124,12 @@ else:
             stderr[:] = (stderr + data)[-STDERR_BYTES:]
 
         with _started(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options) as process:
-            _drain(process, {process.stdout: out.write if out else len, process.stderr: keep_end})
+            keep = out.write if out else _drop
+            _drain(process, {process.stdout: keep, process.stderr: keep_end})
             return process.wait(), bytes(stderr)
+
+    def _drop(data: bytes) -> None:
+        pass
 
     def _drain(
         process: "subprocess.Popen[bytes]", sinks: Mapping[Any, Callable[[bytes], object]]
@@ -171,7 +175,7 @@ def _processes() -> set[str]:
 
 
 def _environment(pid: str) -> bytes:
-    """It reads as empty while a process is in exec, so a busy one gets a tenth of a second."""
+    """/proc shows none during exec, so a running process is asked again for up to 0.1 s."""
     with contextlib.suppress(OSError):
         for _ in range(100):
             state = Path("/proc", pid, "stat").read_bytes().rpartition(b") ")[2][:1]

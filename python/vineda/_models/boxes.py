@@ -23,6 +23,8 @@ CELLS_PER_CALL = 1 << 20
 FEWEST_CHAINS = 512
 STEPS_PER_ROUND = 24
 MAX_ROUNDS = 40
+# What a box leaves of a variable. Sorted by these, the known variables are sampled first.
+POINT, INTERVAL, FREE = 0.0, 1.0, 2.0
 
 
 def starting_with(kernel: _core.VineKernel, rank: Array) -> _core.VineKernel:
@@ -78,17 +80,17 @@ def integrate(
 
 
 def constraints(lower: Array, upper: Array) -> Array:
-    """Per variable: 0 if it is a point in every row, 2 if it is always free, and otherwise 1."""
+    """Per variable: POINT or FREE if it is that in every row, and otherwise INTERVAL."""
     is_free = ((lower == 0) & (upper == 1)).all(axis=0)
-    return np.where((lower == upper).all(axis=0), 0.0, 1.0 + is_free)
+    return np.where((lower == upper).all(axis=0), POINT, np.where(is_free, FREE, INTERVAL))
 
 
 def latent(kernel: _core.VineKernel, kinds: Array) -> list[int]:
     """The variables on which a draw's weight depends: all but points, before the last that is
     constrained."""
     order = kernel.order()
-    last = max((index for index, k in enumerate(order) if kinds[k] < 2), default=0)
-    return [k for k in order[:last] if kinds[k] > 0]
+    last = max((index for index, k in enumerate(order) if kinds[k] != FREE), default=0)
+    return [k for k in order[:last] if kinds[k] != POINT]
 
 
 def alike(lower: Array, upper: Array) -> list[Index]:
@@ -180,11 +182,12 @@ def sample(kernel: _core.VineKernel, lower: Array, upper: Array, rng: np.random.
     checks.room_for(14 * lower.size, f"a conditional sample of n={n:,}", "draw it in parts")
     kernel = starting_with(kernel, kinds)
     rest = np.trim_zeros(kinds[kernel.order()], "f")
-    if not n or (rest[1:] == 2).all():
+    if not n or (rest[1:] == FREE).all():
         return np.ascontiguousarray(kernel.within(lower, upper, rng.random(lower.shape))[:, :-1])
     rows = np.arange(max(n, FEWEST_CHAINS)) % n
     chains, memory = _Chains(kernel, lower[rows], upper[rows], rng), np.ones(len(rows))
-    scores = _core.normal_quantile(np.ascontiguousarray((lower + upper)[rows][:, kinds < 2] / 2))
+    middles = (lower + upper)[rows][:, kinds != FREE] / 2
+    scores = _core.normal_quantile(np.ascontiguousarray(middles))
     features = np.column_stack([np.ones(len(rows)), scores])
     for _ in range(MAX_ROUNDS):
         before = chains.log_weights

@@ -102,7 +102,7 @@ class ColumnType:
 
     @property
     def is_coded(self) -> bool:
-        """Whether its numbers mean something else."""
+        """Whether its numbers are codes: a label's index, or a time's seconds."""
         is_own = (isinstance(label, NUMBER) and abs(float(label)) < 2**53 for label in self.labels)
         return self.kind in ("date", "duration") or not all(is_own)
 
@@ -112,7 +112,7 @@ class ColumnType:
         return np.array(range(len(self.labels)) if self.is_coded else self.labels, dtype=float)
 
     def numbers(self, name: str, cells: Cells) -> Array:
-        """NaN is a gap, and an infinite number passes for any type."""
+        """NaN is a gap. For `cdf`, a column of infinite numbers passes for any type."""
         if cells.dtype.kind == "f" and (not self.is_coded or not np.isfinite(cells).any()):
             return cells.astype(float)
         if self.kind in ("date", "duration"):
@@ -123,9 +123,8 @@ class ColumnType:
             for value in cells.flat:
                 if not (isinstance(value, NUMBER) or is_gap(value)):
                     raise TypeError(f"{name} must hold real numbers; got {checks.brief(value)}")
-            return np.array([np.nan if is_gap(v) else v for v in cells.flat], float).reshape(
-                cells.shape
-            )
+            filled = [np.nan if is_gap(value) else value for value in cells.flat]
+            return np.array(filled, float).reshape(cells.shape)
         codes = {label: float(k) for k, label in enumerate(self.labels)}
         values = cells.astype("M8[us]") if cells.dtype.kind == "M" else cells
         try:

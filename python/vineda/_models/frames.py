@@ -49,7 +49,7 @@ def cells_of(values: Any) -> Cells:
 
 
 def has_zone(name: str, values: Any) -> set[bool]:
-    """For the dates in a column or a single value. NumPy's are UTC, and pass for either."""
+    """The answers that occur among its dates. NumPy's dates are UTC, and give no answer."""
     dtype = getattr(values, "dtype", None)
     if getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None):
         return {True}
@@ -107,7 +107,8 @@ def integer_limits(dtype: list[str]) -> tuple[float, float] | None:
 def _integers(cells: Cells, limits: tuple[float, float]) -> ColumnType:
     """Counts stay at or above 0, and zeros and ones stay so."""
     x = ColumnType().numbers("", cells)
-    low, high = limits[0] if (x < 0).any() else 0.0, limits[1] if ((x < 0) | (x > 1)).any() else 1.0
+    low = limits[0] if (x < 0).any() else 0.0
+    high = limits[1] if ((x < 0) | (x > 1)).any() else 1.0
     return ColumnType("integer", low=low, high=high)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from vineda import _core
 from vineda._models import boxes
-from vineda._models.boxes import Index
+from vineda._models.boxes import FREE, POINT, Index
 from vineda._support.checks import Array
 
 # From points (rows, m, d) and log-weights (rows, m) to results, and errors over their tolerance.
@@ -33,7 +33,8 @@ TOLERANCE = 0.01
 
 @lru_cache(maxsize=8)
 def _net(dim: int) -> Array:
-    """Unscrambled, the first two coordinates are regular grids in each quarter of the points."""
+    """Sobol' points. The first two coordinates stay unscrambled, so that each is a regular grid
+    in each quarter of the points."""
     from scipy.stats import qmc
 
     net = qmc.Sobol(dim, scramble=dim > 2, seed=0).random(MAX_POINTS)
@@ -77,11 +78,11 @@ class _Sampler:
     def __init__(
         self, kernel: _core.VineKernel, lower: Array, upper: Array, free: Sequence[int] = ()
     ) -> None:
-        latent = boxes.latent(kernel, boxes.constraints(lower, upper))
+        latent = boxes.latent(kernel, kinds := boxes.constraints(lower, upper))
         self._kernel, self._lower, self._upper = kernel, lower, upper
         self._drawn = latent + [k for k in free if k not in latent]
         # A narrow mode can hide between few points, most easily among several free variables.
-        n_free = int((boxes.constraints(lower, upper)[latent] == 2).sum())
+        n_free = int((kinds[latent] == FREE).sum())
         self._first_count = 64 << min(len(self._drawn) // 2 + 2 * (n_free > 1), 3)
         self._mean = np.zeros((len(lower), len(latent)))
         self._root = np.tile(np.eye(len(latent)), (len(lower), 1, 1))
@@ -94,13 +95,14 @@ class _Sampler:
         z[..., :size] = self._mean[rows, None] + scores[:, :size] @ self._root[rows].swapaxes(1, 2)
         uniforms = np.full((len(rows) * count, self._lower.shape[1]), 0.5)
         uniforms[:, self._drawn] = _core.normal_cdf(z.reshape(len(uniforms), -1))
-        ends = (end[rows].repeat(count, axis=0) for end in (self._lower, self._upper))
-        found = self._kernel.within(next(ends), next(ends), uniforms).reshape(len(rows), count, -1)
+        lower, upper = (end[rows].repeat(count, axis=0) for end in (self._lower, self._upper))
+        found = self._kernel.within(lower, upper, uniforms).reshape(len(rows), count, -1)
         log_volume = np.log(self._root[rows].diagonal(axis1=1, axis2=2)).sum(axis=1, keepdims=True)
         logs = found[..., -1] + _log_normal(z) + log_volume - log_proposal
         return z[..., :size], found[..., :-1], logs
 
     def _refit(self, rows: Index, z: Array, logs: Array) -> None:
+        # Tempering: weights that rest on few draws are flattened, by halving their logarithms.
         for _ in range(30):
             if not (is_sharp := _effective(logs) < EFFECTIVE_SHARE / 2).any():
                 break
@@ -163,7 +165,7 @@ def log_mean_density(kernel: _core.VineKernel, lower: Array, upper: Array) -> Ar
     """Over boxes with the same constraints."""
     kernel = boxes.starting_with(kernel, kinds := boxes.constraints(lower, upper))
     if not boxes.latent(kernel, kinds):
-        return kernel.within(lower, upper, 0 * lower + 0.5)[:, -1]
+        return kernel.within(lower, upper, np.full(lower.shape, 0.5))[:, -1]
     logs = np.empty(len(lower))
     _warn_if_off(_Sampler(kernel, lower, upper).estimate(_mean_weight, logs), "a density")
     return logs
@@ -215,28 +217,30 @@ def quantiles(
 
     A target that can be sampled right after the points is exact, through h⁻¹.
     """
-    kinds, found = (
-        boxes.constraints(lower, upper),
-        np.empty((len(lower), len(targets), len(levels))),
-    )
-    rest = []
+    kinds, rest = boxes.constraints(lower, upper), []
+    found = np.empty((len(lower), len(targets), len(levels)))
     for index, target in enumerate(targets):
-        ordered = boxes.starting_with(kernel, kinds - 0.5 * (np.arange(len(kinds)) == target))
+        ordered = _with_next(kernel, kinds, [target])
         before = ordered.order()[: ordered.order().index(target)]
-        if kinds[before].any() or len(before) < (kinds < 2).sum():
+        if (kinds[before] != POINT).any() or len(before) < (kinds != FREE).sum():
             rest.append(index)
             continue
         for k, level in enumerate(levels):
-            found[:, index, k] = ordered.within(lower, upper, 0 * lower + level)[:, target]
+            uniforms = np.full(lower.shape, level)
+            found[:, index, k] = ordered.within(lower, upper, uniforms)[:, target]
     if rest:
         wanted = [targets[index] for index in rest]
-        is_wanted = np.isin(range(len(kinds)), wanted)
-        kernel = boxes.starting_with(kernel, kinds - 0.5 * is_wanted)
+        kernel = _with_next(kernel, kinds, wanted)
         # A free variable before a target has a bearing on it.
         before = kernel.order()[: max(map(kernel.order().index, wanted))]
-        free = wanted + [k for k in before if kinds[k] > 0 and k not in wanted]
+        free = wanted + [k for k in before if kinds[k] != POINT and k not in wanted]
         part = found[:, rest]
         sampler = _Sampler(kernel, lower, upper, free)
         _warn_if_off(sampler.estimate(_weighted_quantiles(wanted, levels), part), "a quantile")
         found[:, rest] = part
     return found
+
+
+def _with_next(kernel: _core.VineKernel, kinds: Array, targets: list[int]) -> _core.VineKernel:
+    """Samples the known variables first, then ``targets``, as far as the trees allow."""
+    return boxes.starting_with(kernel, kinds - 0.5 * np.isin(range(len(kinds)), targets))

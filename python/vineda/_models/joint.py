@@ -324,9 +324,9 @@ class JointModel(Stored):
 
     def _possible_box(self, name: str, x: Array) -> tuple[Array, Array]:
         if hasattr(self._margins, "logpdf"):
-            for row, k in np.argwhere(queries.margin_logs(self._margins, x) == -np.inf)[
-                :1
-            ].tolist():
+            impossible = np.argwhere(queries.margin_logs(self._margins, x) == -np.inf)
+            if len(impossible):
+                row, k = impossible[0].tolist()
                 kind, value = self._table.types[k], x[row, k : k + 1]
                 shown = kind.cells(value, on_grid=False) if kind.is_coded else value
                 raise ValueError(

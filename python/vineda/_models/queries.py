@@ -75,9 +75,10 @@ def fills(
         u[rows[:, None], targets] = found[..., len(levels) // 2]
         for k, levelled in zip(targets, found.transpose(1, 0, 2), strict=True):
             if is_nominal[k]:
-                for row, labels in zip(
-                    rows, _values(margins, levelled, copula.dim, k), strict=True
-                ):
-                    values, counts = np.unique(labels, return_counts=True)
-                    modes[row, k] = values[counts.argmax()]
+                modes[rows, k] = [*map(_mode, _values(margins, levelled, copula.dim, k))]
     return np.where(np.isnan(modes), margins.ppf(u), modes)
+
+
+def _mode(labels: Array) -> float:
+    values, counts = np.unique(labels, return_counts=True)
+    return float(values[counts.argmax()])

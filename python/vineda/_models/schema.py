@@ -64,7 +64,7 @@ class Schema:
 
     @property
     def meaning(self) -> dict[int, tuple[str, tuple[Any, ...]]]:
-        """What an array of numbers does not say of the distribution."""
+        """What the codes of each coded column stand for. Equal models must agree on it."""
         return {k: (t.kind, t.labels) for k, t in enumerate(self.types) if t.is_coded}
 
     def numbers(self, name: str, data: Any) -> dict[Any, Array]:

@@ -42,7 +42,7 @@ class Distribution:
 
     def add(self, problem: str, trials: Sequence[Trial], targets: Array) -> None:
         # A run whose process died has no point, and no hit.
-        dims = np.array([[len(trial.run.x) // 8 or 1] for trial in trials])
+        dims = np.array([[trial.run.dim or 1] for trial in trials])
         self._times.append(np.sort((running_times(problem, trials, targets) / dims).ravel()))
         self.end = max(self.end, *(t.run.nfev / d for t, (d,) in zip(trials, dims, strict=True)))
 

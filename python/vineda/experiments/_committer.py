@@ -11,9 +11,9 @@ from vineda.experiments._store import PATIENCE_SECONDS, Store, StoredCell
 
 # A run with its cell, and with witnesses if they were wanted.
 Finished: TypeAlias = tuple[StoredCell, Run, str | None]
-# With these many runs waiting, the study waits too, so memory stays flat.
+# With this many runs waiting, the study waits too, so memory stays flat.
 MOST_WAITING = 20_000
-# For these many times the length of a commit, runs go to the inbox. So commits take 5% of the time.
+# After a commit, runs go to the inbox for this many times as long, so commits take 5% of the time.
 PAUSE = 20
 
 

@@ -92,7 +92,7 @@ class Export:
                     # A run that never got a value has no line in either format.
                     for trial in (t for t in self._trials([cell]) if t.run.nfev):
                         entry = Entry(self._instances[cell.problem], trial)
-                        by_dim[len(trial.run.x) // 8].append(entry)
+                        by_dim[trial.run.dim].append(entry)
                 if by_dim:
                     write(homes[algorithm], algorithm, function, dict(sorted(by_dim.items())))
         return [str(home) for home in homes.values() if home.exists()]

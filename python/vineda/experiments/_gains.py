@@ -51,6 +51,7 @@ class Gains:
         with np.errstate(all="ignore"):
             # An optimum that was given too high leaves negative gaps, which have levels too.
             gaps, budgets = LEVELS * np.log10(abs(values - floor)), LEVELS * np.log10(nfev)
+        # A gain that lies on a level may be rounded to either side of it.
         for rounding in (-1e-9, 1e-9):
             gap, budget = np.ceil(gaps + rounding), np.ceil(budgets + rounding)
             is_kept[1:] |= gap[1:] != gap[:-1]

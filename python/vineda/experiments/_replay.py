@@ -16,10 +16,10 @@ from vineda.experiments._runs import Run, pairs
 ACCEPTED = "accepted"
 # The time for one algorithm's repeats, over all problems.
 SECONDS = 2.0
-# However long it takes, a repeat covers these many changes in the stored trail, if they come within
-# these many points.
+# However long it takes, a repeat goes on until the stored trail has changed FEWEST_CHANGES times,
+# or for MOST_POINTS of its entries.
 FEWEST_CHANGES, MOST_POINTS = 3, 10
-# Unseeded code cannot be checked, so a refusal takes these many equal repeats.
+# Unseeded code cannot be checked, so a refusal needs this many repeats that agree with each other.
 REPEATS = 3
 # Another processor or BLAS may round otherwise.
 TOLERANCE = 1e-7
@@ -36,8 +36,9 @@ def _can_repeat(cell: Cell, run: Run) -> bool:
     """Whether only the user's code can make the run come out otherwise."""
     if run.build == ACCEPTED or not (run.trail or run.curve):
         return False
-    is_ours_alike = isinstance(cell.method, External) or run.build == build()
-    return is_ours_alike or (cell.has_own_code and _is_published(cell))
+    if isinstance(cell.method, External) or run.build == build():
+        return True
+    return cell.has_own_code and _is_published(cell)
 
 
 def _is_published(cell: Cell) -> bool:

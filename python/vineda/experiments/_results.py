@@ -135,12 +135,11 @@ class Results:
                     continue
                 times = _anytime.running_times(name, trials, gaps)
                 names = {"algorithm": algorithm, "problem": name, **columns(cells)}
-                hits, erts = np.isfinite(times).sum(axis=0), expected_time(trials, times)
+                hits = np.isfinite(times).sum(axis=0).tolist()
+                erts = expected_time(trials, times).tolist()
                 table.extend(
                     {**names, "target": gap, "runs": len(trials), "successes": count, "ert": ert}
-                    for gap, count, ert in zip(
-                        *(a.tolist() for a in (gaps, hits, erts)), strict=True
-                    )
+                    for gap, count, ert in zip(gaps.tolist(), hits, erts, strict=True)
                 )
         return table
 

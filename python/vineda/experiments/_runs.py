@@ -44,6 +44,11 @@ class Run(NamedTuple):
     trail: bytes | None = None
 
     @property
+    def dim(self) -> int:
+        """The number of variables. It is 0 if the run ended without a point."""
+        return len(self.x) // 8
+
+    @property
     def reached_target(self) -> bool:
         """Without a target, ``success`` says only that the search converged."""
         return self.success and self.stop == "target"

@@ -87,7 +87,7 @@ def suite(
     )
     problems = {}
     for dim, function, instance in grid:
-        # The problem gets a twin that holds no C memory until it is called.
+        # A copy gives the optimum, so that the problem holds no C memory until it is called.
         optimum = float(CocoFunction(name, function, dim, instance)._compiled.best_value())
         fun = CocoFunction(name, function, dim, instance)
         problems[fun.name] = Problem(

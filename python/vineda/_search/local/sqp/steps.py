@@ -103,7 +103,10 @@ def newton_step(
 
 
 def _boxed(factor: Array, free_step: Array, room: Array) -> Array:
-    """A few rounds of the primal-dual active set method, which moves many bounds at once."""
+    """A few rounds of the primal-dual active set method, which moves many bounds at once.
+
+    Unlike `minimum_norm`, it settles for an inexact step and never takes in one bound at a time.
+    """
     step, pushes, sides = free_step, np.zeros(len(factor)), np.zeros(len(factor))
     for _ in range(4):
         before, is_kept = sides, pushes * sides > 0
