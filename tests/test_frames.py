@@ -194,6 +194,17 @@ def test_named_tuples_are_read_by_label():
     assert spaced.logpdf(next(table.itertuples(index=False))) == spaced.logpdf(table)[0]
 
 
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_series_with_a_variables_name_is_its_column(library):
+    table = library.DataFrame({"z": Z, "x": X})
+    model, column = JointModel.fit(table), table["z"].head(2)
+    expected = model.quantile("x", 0.5, given={"z": Z[:2]})
+    assert model.quantile("x", 0.5, given=column).tolist() == expected.tolist()
+    assert model.sample(2, 0, given=column)[:, 0].tolist() == Z[:2].tolist()
+    row = pd.Series({"z": Z[0]}, name="x")
+    assert model.quantile("x", 0.5, given=row) == expected[0]
+
+
 def test_version_3_opens_with_its_labels():
     model = JointModel.load(DATA / "model_v3_table.json")
     row = {"kind": "mid", "day": "2020-03-02", "price": decimal.Decimal("1.50"), "sold": True}

@@ -204,7 +204,7 @@ class JointModel(Stored):
         variable : int or str
         q : float or sequence of float
             The levels, between 0 and 1.
-        given : table, row or array, optional
+        given : table, column, row or array, optional
             Any of the other variables, with or without gaps. ``variable`` itself is passed over.
 
         Returns

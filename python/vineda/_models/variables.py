@@ -61,6 +61,14 @@ def by_fields(data: Any, names: Names) -> Any:
     return columns if columns.keys() & set(wanted) else data
 
 
+def _as_given(data: Any, names: Names) -> Any:
+    """As `by_fields`. A Series with a variable's name is that column, unless its index has one."""
+    name, known = getattr(data, "name", None), names or ()
+    if isinstance(name, str) and name in known and not any(key in known for key in keys_of(data)):
+        return {name: data}
+    return by_fields(data, names)
+
+
 def names_of(data: object) -> Names:
     """A table's column labels, unless they are just the positions."""
     columns = keys_of(data)
@@ -187,7 +195,7 @@ def conditions(
     """The values of the variables to condition on, as columns of ``n``."""
     if given is None:
         return {}
-    given = by_fields(given, names)
+    given = _as_given(given, names)
     if not (_is_row(given) or hasattr(given, "columns")):
         raise TypeError(f"given must map variables to values; got {checks.brief(given)}")
     columns, keys = {}, keys_of(given)
@@ -207,7 +215,7 @@ def some_columns(
 
     Foreign columns are passed over only if none is lacking, so that a misspelt label is noticed.
     """
-    data, others = by_fields(data, names), [k for k in range(dim) if k != without]
+    data, others = _as_given(data, names), [k for k in range(dim) if k != without]
     if not (_is_row(data) or hasattr(data, "columns")):
         shape = np.shape(np.asarray(data, dtype=object))
         if shape[-1:] == (dim - 1,) and len(shape) <= 2:
