@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from vineda._evaluation.crews import worker_count
+from vineda._evaluation.backends import worker_count
 from vineda._support import checks, machine
 
 V2 = "1 0 0:1 {root} {top} rw shared:4 - cgroup2 cgroup2 rw,nsdelegate"

@@ -1,4 +1,4 @@
-"""The crew of a Dask cluster."""
+"""The backend of a Dask cluster."""
 
 import math
 import os

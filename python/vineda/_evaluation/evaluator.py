@@ -7,11 +7,11 @@ from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
+from vineda._evaluation.backends import foreign_backend, is_foreign, local_backend, worker_count
 from vineda._evaluation.command import Command
-from vineda._evaluation.crews import foreign_crew, is_foreign, local_crew, worker_count
 from vineda._evaluation.executors import initializer_of, size_of
 from vineda._evaluation.objective import Objective
-from vineda._evaluation.tasks import Crew, Job, described
+from vineda._evaluation.tasks import Backend, Job, described
 from vineda._problem.outputs import Outputs, Reading
 from vineda._problem.results import Evaluated
 from vineda._support import checks
@@ -75,13 +75,13 @@ def open_evaluator(
         # Their threads and processes cannot be stopped, and ours on the same machine can.
         workers = size_of(workers) or workers
     if is_foreign(workers):
-        crew = foreign_crew(workers)
+        backend = foreign_backend(workers)
         job = Job(partial(_timed, job.packed, timeout), "fun") if timeout else job
     else:
-        crew = local_crew(worker_count(workers), timeout)
-    calls = 16 if is_foreign(workers) and crew.slots == 1 else None
-    with closing(crew):
-        yield _OnWorkers(crew, job, skips, objective.vectorized, calls)
+        backend = local_backend(worker_count(workers), timeout)
+    calls = 16 if is_foreign(workers) and backend.slots == 1 else None
+    with closing(backend):
+        yield _OnWorkers(backend, job, skips, objective.vectorized, calls)
 
 
 def evaluate_all(evaluator: Evaluator, points: Array) -> Evaluated:
@@ -139,16 +139,16 @@ class _OnWorkers:
     """A vectorized function gets ``calls`` parts of a batch, by default one for each worker."""
 
     def __init__(
-        self, crew: Crew, job: Job, skips: bool, vectorized: bool, calls: int | None
+        self, backend: Backend, job: Job, skips: bool, vectorized: bool, calls: int | None
     ) -> None:
-        self._crew, self._job, self._skips = crew, job, skips
+        self._backend, self._job, self._skips = backend, job, skips
         self._vectorized, self._calls = vectorized, calls
         self._error: BaseException | None = None
         self._pending = 0
 
     @property
     def slots(self) -> int:
-        return self._crew.slots
+        return self._backend.slots
 
     def submit(self, points: Array, tickets: Sequence[int]) -> None:
         self._send(
@@ -164,7 +164,7 @@ class _OnWorkers:
                 raise self._error
             if not self._pending:
                 raise IndexError("no point is pending")
-            for (points, its_tickets), done in self._crew.collect():
+            for (points, its_tickets), done in self._backend.collect():
                 self._pending -= 1
                 if done.error is None:
                     tickets.extend(its_tickets)
@@ -182,7 +182,7 @@ class _OnWorkers:
     def _send(self, points: Array, tickets: Sequence[int], count: int) -> None:
         parts = _parts(points, tickets, count)
         self._pending += len(parts)
-        self._crew.submit(self._job, parts, [rows for rows, _ in parts])
+        self._backend.submit(self._job, parts, [rows for rows, _ in parts])
 
 
 def _parts(points: Array, tickets: Sequence[int], count: int) -> list[tuple[Array, Sequence[int]]]:

@@ -1,4 +1,4 @@
-"""Crews of the caller's own workers: an Executor, or a function like ``map``."""
+"""Backends of the caller's own workers: an Executor, or a function like ``map``."""
 
 import contextlib
 import queue
@@ -29,7 +29,7 @@ def initializer_of(workers: object) -> tuple[Callable[..., object] | None, Any]:
 
 
 class Executing:
-    """A `Crew` on an Executor, which lives on afterwards and is left with no work of ours."""
+    """A `Backend` on an Executor, which lives on afterwards and is left with no work of ours."""
 
     def __init__(self, executor: Any, slots: int, batches: bool = False) -> None:
         self._executor, self._slots, self._batches = executor, slots, batches
@@ -86,7 +86,7 @@ class Executing:
 
 
 class Mapping:
-    """A `Crew` on a function like ``map``. With ``map`` itself, work stays in this process."""
+    """A `Backend` on a function like ``map``. With ``map`` itself, work stays in this process."""
 
     def __init__(self, mapper: Callable[..., Iterable[Any]]) -> None:
         self._map = mapper

@@ -39,7 +39,7 @@ class _Worker:
 
 
 class Pool:
-    """A `Crew`. A worker that dies, or spends ``timeout`` seconds on one item, is replaced."""
+    """A `Backend`. A worker that dies, or spends ``timeout`` seconds on one item, is replaced."""
 
     def __init__(self, slots: int, timeout: float | None = None) -> None:
         self.slots, self._timeout = slots, timeout or math.inf

@@ -58,7 +58,7 @@ class Done(NamedTuple):
         return _failure, (_portable(self.error), described(self.error), trace, self.seconds)
 
 
-class Crew(Protocol):
+class Backend(Protocol):
     """Workers. An item that fails, even by killing its process, takes no other item with it."""
 
     @property

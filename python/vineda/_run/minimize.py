@@ -9,8 +9,8 @@ from typing import Any, ParamSpec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vineda._evaluation.backends import is_foreign
 from vineda._evaluation.command import Command
-from vineda._evaluation.crews import is_foreign
 from vineda._evaluation.evaluator import check_failure_settings, evaluate_all, open_evaluator
 from vineda._evaluation.objective import Objective, Workers
 from vineda._problem.constraints import Functions

@@ -14,8 +14,8 @@ from vineda.experiments._build import build
 from vineda.experiments._external import CountedObjective, External, check_external
 from vineda.experiments._observer import Observer, Record
 from vineda.experiments._problem import Factory, Problem, made_by
+from vineda.experiments._references import References
 from vineda.experiments._runs import Run, Watch
-from vineda.experiments._witnesses import Witnesses
 
 # Many libraries take no seed beyond a C int, and pycma reads 0 as "use the clock".
 SMALL_SEEDS = 2**31 - 1
@@ -72,22 +72,22 @@ class Cell:
         return seed % SMALL_SEEDS + 1 if self.paired or isinstance(self.method, External) else seed
 
     def perform(self, task: tuple[int, bool]) -> tuple[Run, str | None]:
-        """Takes a run's number and whether witnesses are wanted, and returns both."""
-        (number, wants_witnesses), started = task, time.perf_counter()
-        run, witnesses = self.solve(seed := self.seed(number))
+        """Takes a run's number and whether references are wanted, and returns both."""
+        (number, wants_references), started = task, time.perf_counter()
+        run, references = self.solve(seed := self.seed(number))
         run = run._replace(run=number, seed=seed, seconds=time.perf_counter() - started)
         if self.has_own_code or self.record:
             run = run._replace(build=build())
         else:
             run = run._replace(trail=None)
-        return run, witnesses().text() if wants_witnesses and run.error is None else None
+        return run, references().text() if wants_references and run.error is None else None
 
-    def solve(self, seed: int, watch: Watch | None = None) -> tuple[Run, Callable[[], Witnesses]]:
+    def solve(self, seed: int, watch: Watch | None = None) -> tuple[Run, Callable[[], References]]:
         if isinstance(self.method, External):
             objective = CountedObjective(self.fresh_problem(), watch)
-            return objective.solve(self.method, seed), objective.witnesses
+            return objective.solve(self.method, seed), objective.references
         observer = Observer(self.fresh_problem(), self.record, watch)
-        return observer.solve(self.method, seed), observer.witnesses
+        return observer.solve(self.method, seed), observer.references
 
     def __getstate__(self) -> dict[str, Any]:
         """What a factory makes need not pickle."""

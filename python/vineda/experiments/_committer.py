@@ -9,7 +9,7 @@ from vineda.experiments._inbox import Inbox
 from vineda.experiments._runs import Run
 from vineda.experiments._store import PATIENCE_SECONDS, Store, StoredCell
 
-# A run with its cell, and with witnesses if they were wanted.
+# A run with its cell, and with references if they were wanted.
 Finished: TypeAlias = tuple[StoredCell, Run, str | None]
 # With this many runs waiting, the study waits too, so memory stays flat.
 MOST_WAITING = 20_000

@@ -15,8 +15,8 @@ from vineda._support import checks
 from vineda._support.checks import Array
 from vineda.experiments._gains import Gains
 from vineda.experiments._problem import Problem
+from vineda.experiments._references import References
 from vineda.experiments._runs import Run, Watch, packed, sampled, to_json
-from vineda.experiments._witnesses import Witnesses
 
 
 @dataclass(frozen=True)
@@ -101,11 +101,11 @@ class CountedObjective:
         self._stop = self._stop or "returned"
         return self._run()
 
-    def witnesses(self) -> Witnesses:
+    def references(self) -> References:
         known = [gain for gain in self._kept if math.isfinite(gain[1])]
         points, values = [gain[0].tolist() for gain in known], [gain[1] for gain in known]
         levels = [gain[2] for gain in known if gain[2]]
-        return Witnesses(points, values, levels or None, noisy=False)
+        return References(points, values, levels or None, noisy=False)
 
     def __call__(self, x: Any) -> Any:
         variables, points = self._domain.variables, checks.floats("x", x)

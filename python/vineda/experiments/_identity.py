@@ -8,17 +8,17 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeAlias
 
-from vineda._evaluation.tasks import Crew, Done, Job, described
+from vineda._evaluation.tasks import Backend, Done, Job, described
 from vineda._search.methods import EDA, METHODS, earlier_recipes
 from vineda._storage.recipe import differences
 from vineda.experiments import _replay, _version1
 from vineda.experiments._cell import Cell
 from vineda.experiments._recipes import changes, problem_changes, row_of
+from vineda.experiments._references import References
 from vineda.experiments._runs import Run
 from vineda.experiments._store import Store, StoredCell
-from vineda.experiments._witnesses import Witnesses
 
-# It returns an objection or None, and new witnesses or None.
+# It returns an objection or None, and new references or None.
 Check: TypeAlias = Callable[[], tuple[str | None, str | None]]
 # The runs of a version 1 cell that are read for evidence of its settings.
 EVIDENCE_RUNS = 100
@@ -26,10 +26,10 @@ EVIDENCE_RUNS = 100
 
 @dataclass
 class Registrar:
-    """Evaluates on the crew, where the runs would: a crash or a missing file shows there."""
+    """Evaluates on the backend, where the runs would: a crash or a missing file shows there."""
 
     store: Store
-    crew: Crew
+    backend: Backend
     same_problem: bool
     # In a shard, the runs that each cell has in the whole study.
     planned_runs: int | None = None
@@ -49,13 +49,13 @@ class Registrar:
             rows[k] = rows[k]._replace(vineda=old.vineda, fingerprint=old.fingerprint)
         checks |= self._namesake_checks(cells, filled)
         for k, done in self._perform(checks, cells).items():
-            objection, witnesses = done.value or (None, None)
+            objection, references = done.value or (None, None)
             if done.error is not None:
                 objection = f"a stored point now fails, with {described(done.error)}"
             if objection and not self.same_problem:
                 raise self._refusal(cells[k], objection, True, is_namesake=k not in resumed)
             if k in resumed:
-                rows[k] = rows[k]._replace(witnesses=witnesses or resumed[k].witnesses)
+                rows[k] = rows[k]._replace(witnesses=references or resumed[k].witnesses)
         if self.store.is_read_only and len(resumed) == len(cells):
             return cells, rows
         pairs = [(present.get(cell.names), row) for cell, row in zip(cells, rows, strict=True)]
@@ -67,8 +67,8 @@ class Registrar:
 
     def _check(self, cell: Cell, old: StoredCell, seconds: float) -> Check:
         """Refuses other settings, and returns the check of the functions."""
-        witnesses = self._witnesses(old)
-        objection: Callable[[], str | None] = partial(_objection, cell, [witnesses])
+        references = self._references(old)
+        objection: Callable[[], str | None] = partial(_objection, cell, [references])
         if old.recipe is None:
             changed, can_insist = [], False
             if not _version1.has_digest(old, cell):
@@ -82,8 +82,8 @@ class Registrar:
         if cell.record and self.store.lacks_figures(old.id):
             raise self._refusal(cell, "they were run without record", can_insist=False)
         if self.same_problem:
-            return lambda: (None, witnesses.renewed(cell.fresh_problem()).text())
-        runs = [] if witnesses.noisy else self._repeatable(cell, old)
+            return lambda: (None, references.renewed(cell.fresh_problem()).text())
+        runs = [] if references.noisy else self._repeatable(cell, old)
         return lambda: (objection() or _replay.objection(cell, runs, seconds), None)
 
     def _repeatable(self, cell: Cell, old: StoredCell) -> list[Run]:
@@ -117,7 +117,7 @@ class Registrar:
                 reason, can_insist = f"it differs in {', '.join(found)}", found == ["problem.args"]
                 raise self._refusal(cell, reason, can_insist, is_namesake=True)
             if not self.same_problem:
-                checks[k] = partial(_namesake_check, cell, [*map(self._witnesses, alike)])
+                checks[k] = partial(_namesake_check, cell, [*map(self._references, alike)])
         return checks
 
     def _problem_changes(self, other: StoredCell, cell: Cell) -> list[str]:
@@ -130,17 +130,17 @@ class Registrar:
         runs = (run for run in self.store.runs(row.id) if run.error is None)
         return list(islice(runs, EVIDENCE_RUNS))
 
-    def _witnesses(self, row: StoredCell) -> Witnesses:
+    def _references(self, row: StoredCell) -> References:
         if row.witnesses:
-            return Witnesses.read(row.witnesses)
-        return _version1.witnesses(self._evidence(row))
+            return References.read(row.witnesses)
+        return _version1.references(self._evidence(row))
 
     def _perform(self, checks: dict[int, Check], cells: list[Cell]) -> dict[int, Done]:
         for k, check in checks.items():
-            self.crew.submit(Job(partial(_call, check), cells[k].label), [k], [None])
+            self.backend.submit(Job(partial(_call, check), cells[k].label), [k], [None])
         done: dict[int, Done] = {}
         while len(done) < len(checks):
-            done.update(self.crew.collect())
+            done.update(self.backend.collect())
         return dict(sorted(done.items()))
 
     def _refusal(
@@ -154,17 +154,17 @@ class Registrar:
         )
 
 
-def _objection(cell: Cell, witnesses: list[Witnesses]) -> str | None:
+def _objection(cell: Cell, references: list[References]) -> str | None:
     """None if the problem agrees with any of them."""
     problem, found = cell.fresh_problem(), None
-    for each in witnesses:
+    for each in references:
         if each.points and not (found := each.objection(problem)):
             break
     return found
 
 
-def _namesake_check(cell: Cell, witnesses: list[Witnesses]) -> tuple[str | None, None]:
-    return _objection(cell, witnesses), None
+def _namesake_check(cell: Cell, references: list[References]) -> tuple[str | None, None]:
+    return _objection(cell, references), None
 
 
 def _call(function: Callable[[], Any], _: None) -> Any:

@@ -10,13 +10,13 @@ from vineda._storage.documents import FilePath, as_path
 from vineda._storage.recipe import differences
 from vineda._support import checks
 from vineda.experiments._recipes import problem_differences
+from vineda.experiments._references import References
 from vineda.experiments._results import Results
 from vineda.experiments._runs import Run
 from vineda.experiments._store import PAGE_ROWS, Store, StoredCell
-from vineda.experiments._witnesses import Witnesses
 
-# A later call evaluates each witness again, so a hundred shards must not bring a hundred.
-MOST_WITNESSES = 10
+# A later call evaluates each reference again, so a hundred shards must not bring a hundred.
+MOST_REFERENCES = 10
 
 
 def merge(paths: Iterable[FilePath], path: FilePath | None = None) -> Results:
@@ -119,8 +119,8 @@ def _changes(old: StoredCell, new: StoredCell) -> list[str]:
 def _joined(old: str | None, new: str | None) -> str | None:
     if not (old and new):
         return old or new
-    first = Witnesses.read(old)
-    return first.joined(Witnesses.read(new)).text() if len(first.points) < MOST_WITNESSES else old
+    first = References.read(old)
+    return first.joined(References.read(new)).text() if len(first.points) < MOST_REFERENCES else old
 
 
 def _refusal(source: Path | None, cell: StoredCell, reason: str) -> ValueError:

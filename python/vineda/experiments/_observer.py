@@ -17,8 +17,8 @@ from vineda._support import checks
 from vineda._support.checks import Array
 from vineda.experiments._gains import Gains, lasting_gains
 from vineda.experiments._problem import Problem
+from vineda.experiments._references import References
 from vineda.experiments._runs import Run, Watch, packed, sampled, to_json
-from vineda.experiments._witnesses import Witnesses
 
 Record: TypeAlias = Callable[[Result], Mapping[str, Any] | None]
 # A trail has the medians of each of these generations, and of a sample of the later ones.
@@ -61,9 +61,9 @@ class Observer:
         run = self._run(result)
         return run._replace(success=False, error=result.message) if run.stop == "failed" else run
 
-    def witnesses(self) -> Witnesses:
+    def references(self) -> References:
         assert self._result is not None
-        return Witnesses.of(self._result)
+        return References.of(self._result)
 
     def _counted(self) -> Callable[..., Any]:
         fun, sign = self._problem.fun, self._problem._sign

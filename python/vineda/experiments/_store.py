@@ -56,6 +56,7 @@ class StudyPathError(OSError, ValueError):
 
 class StoredCell(NamedTuple):
     """``recipe``, ``witnesses`` and ``labels`` are JSON. Version 1 had only the ``fingerprint``.
+    ``witnesses`` is the file's name for the cell's `References`.
 
     ``labels`` may hold the problem's ``group``, ``instance``, ``suite`` and ``function``, a sweep's
     ``settings``, and in a shard the number of ``runs`` that the whole study has.
@@ -149,7 +150,7 @@ class Store:
                 self._db.execute(f"DELETE {errors}", (cell.id, *span))
 
     def add(self, runs: Sequence[tuple[StoredCell, Run, str | None]]) -> None:
-        """Stores runs. A cell keeps the first witnesses that one of its runs brings."""
+        """Stores runs. A cell keeps the first references that one of its runs brings."""
         with self.writing():
             for cell in {cell.id: cell for cell, _, _ in runs}.values():
                 if self._value("SELECT recipe FROM cells WHERE id = ?", cell.id) != cell.recipe:

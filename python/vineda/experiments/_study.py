@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+from vineda._evaluation.backends import foreign_backend, local_backend, worker_count
 from vineda._evaluation.cluster import IMPORT_REMEDY, Cluster
-from vineda._evaluation.crews import foreign_crew, local_crew, worker_count
 from vineda._evaluation.executors import Mapping as InProcess
-from vineda._evaluation.tasks import Crew, Done, Job, described
+from vineda._evaluation.tasks import Backend, Done, Job, described
 from vineda._storage.documents import FilePath, as_path
 from vineda._support import bars, checks
 from vineda._support.extras import require
@@ -30,7 +30,7 @@ MAX_RUNS = 10**9
 @dataclass
 class Runner:
     store: Store
-    crew: Crew
+    backend: Backend
     progress: bool
     retry_errors: bool
     same_problem: bool
@@ -45,8 +45,8 @@ class Runner:
         """Does what is missing, or stops once more than ``max_failures`` runs have failed."""
         for cell in cells:
             cell.check()
-        store, crew = self.store, self.crew
-        cells, rows = Registrar(store, crew, self.same_problem, shard and runs).register(cells)
+        store, backend = self.store, self.backend
+        cells, rows = Registrar(store, backend, self.same_problem, shard and runs).register(cells)
         for row in rows:
             # Without a single result, nothing tells whether the function has been mended since.
             if self.retry_errors or not store.has_results(row.id):
@@ -55,8 +55,8 @@ class Runner:
         # The file is read before the first run, since a commit locks out readers.
         wanted = shares(cells, runs, shard)
         left = [missing(own, store.numbers(row.id)) for own, row in zip(wanted, rows, strict=True)]
-        unwitnessed = {row.id for row in rows if row.witnesses is None}
-        batches = self._submissions(cells, rows, [numbers for _, numbers in left], unwitnessed)
+        unreferenced = {row.id for row in rows if row.witnesses is None}
+        batches = self._submissions(cells, rows, [numbers for _, numbers in left], unreferenced)
         total = done + sum(count for count, _ in left)
         with (
             bars.bar(self.progress, total, "runs", done) as advance,
@@ -64,21 +64,21 @@ class Runner:
         ):
             out, size = 0, 1
             while failed <= max_failures:
-                while out < 2 * crew.slots * size and (size := next(batches, 0)):
+                while out < 2 * backend.slots * size and (size := next(batches, 0)):
                     out += size
                 if not out:
                     break
-                finished = [self._outcome(*item) for item in crew.collect()]
+                finished = [self._outcome(*item) for item in backend.collect()]
                 committer.add(finished)
-                unwitnessed -= {row.id for row, _, witnesses in finished if witnesses}
+                unreferenced -= {row.id for row, _, references in finished if references}
                 out, done = out - len(finished), done + len(finished)
                 failed += sum(not run.success for _, run, _ in finished)
                 advance(done, f"{failed} without success")
-        crew.abandon()
+        backend.abandon()
         return Results(store, rows, runs)
 
     def _committer(self) -> InlineCommitter | ThreadCommitter:
-        return (InlineCommitter if isinstance(self.crew, InProcess) else ThreadCommitter)(
+        return (InlineCommitter if isinstance(self.backend, InProcess) else ThreadCommitter)(
             self.store
         )
 
@@ -87,7 +87,7 @@ class Runner:
         cells: Sequence[Cell],
         rows: list[StoredCell],
         left: list[Iterator[int]],
-        unwitnessed: set[int],
+        unreferenced: set[int],
     ) -> Iterator[int]:
         """Submits one batch at each step, and yields its size."""
         for cell, row, numbers in zip(cells, rows, left, strict=True):
@@ -95,7 +95,7 @@ class Runner:
             while batch := list(islice(numbers, job.batch)):
                 self.store.check_writable()
                 keys = [(cell, row, run) for run in batch]
-                self.crew.submit(job, keys, [(run, row.id in unwitnessed) for run in batch])
+                self.backend.submit(job, keys, [(run, row.id in unreferenced) for run in batch])
                 yield len(batch)
 
     def _outcome(self, key: tuple[Cell, StoredCell, int], done: Done) -> Finished:
@@ -103,10 +103,10 @@ class Runner:
         if done.error is not None:
             lost = Run(number, cell.seed(number), seconds=done.seconds, error=described(done.error))
             return row, lost, None
-        run, witnesses = done.value
-        if isinstance(self.crew, Cluster) and str(run.error).startswith("ModuleNotFoundError"):
+        run, references = done.value
+        if isinstance(self.backend, Cluster) and str(run.error).startswith("ModuleNotFoundError"):
             run = run._replace(error=f"{run.error}. {IMPORT_REMEDY}")
-        return row, run, witnesses
+        return row, run, references
 
 
 @contextmanager
@@ -122,26 +122,26 @@ def runner(
         progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     flags = {"progress": progress, "retry_errors": retry_errors, "same_problem": same_problem}
     flags = {name: checks.flag(name, value) for name, value in flags.items()}
-    with _crew(worker_count(workers), client) as crew:
+    with _backend(worker_count(workers), client) as backend:
         store = Store(None if path is None else as_path("path", path), create=True)
-        yield Runner(store, crew, **flags)
+        yield Runner(store, backend, **flags)
 
 
 @contextmanager
-def _crew(count: int, client: Any) -> Iterator[Crew]:
+def _backend(count: int, client: Any) -> Iterator[Backend]:
     with ExitStack() as stack:
         if isinstance(client, str):
             connection = require("distributed", "dask").Client(client, set_as_default=False)
             client = stack.enter_context(connection)
         if client is None:
-            crew = local_crew(count) if count > 1 else foreign_crew(map)
+            backend = local_backend(count) if count > 1 else foreign_backend(map)
         elif hasattr(client, "get_executor"):
-            crew = Cluster(client, batches=True)
+            backend = Cluster(client, batches=True)
         else:
             raise TypeError(
                 f"client must be a Dask Client or an address; got {checks.brief(client)}"
             )
-        yield stack.enter_context(closing(crew))
+        yield stack.enter_context(closing(backend))
 
 
 def run(

@@ -15,9 +15,9 @@ from vineda._search.methods import EDA
 from vineda._storage import version1
 from vineda._storage.agreement import still_agrees
 from vineda.experiments._cell import Cell
+from vineda.experiments._references import References
 from vineda.experiments._runs import Run
 from vineda.experiments._store import StoredCell
-from vineda.experiments._witnesses import Witnesses
 
 
 def has_digest(stored: StoredCell, cell: Cell) -> bool:
@@ -70,10 +70,10 @@ def differences(stored: StoredCell, cell: Cell, runs: Sequence[Run]) -> list[str
     return [name for name, fit in fits.items() if not fit]
 
 
-def witnesses(runs: Sequence[Run]) -> Witnesses:
+def references(runs: Sequence[Run]) -> References:
     known = [run for run in runs if math.isfinite(run.fun)][:4]
     points = [np.frombuffer(run.x, "<f8").tolist() for run in known]
-    return Witnesses(points, [run.fun for run in known], None, noisy=False)
+    return References(points, [run.fun for run in known], None, noisy=False)
 
 
 def objection(cell: Cell, runs: Sequence[Run]) -> str | None:
@@ -87,7 +87,7 @@ def objection(cell: Cell, runs: Sequence[Run]) -> str | None:
         # Version 1 met an equality within 1e-6.
         if (constraints.excess(values) > 1e-6).any():
             return "a stored solution breaks the constraints"
-    if found := witnesses(runs).objection(problem):
+    if found := references(runs).objection(problem):
         return found
     nfev, best = np.frombuffer(runs[0].curve, "<f8")[:2]
 

@@ -12,7 +12,7 @@ from vineda._support.checks import Array
 from vineda.experiments._problem import Problem
 
 
-class Witnesses(NamedTuple):
+class References(NamedTuple):
     """Points as rows of numbers, with the values of the objective and the constraints there."""
 
     points: list[list[float]]

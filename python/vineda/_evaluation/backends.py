@@ -3,7 +3,7 @@
 from typing import Any
 
 from vineda._evaluation.executors import Executing, Mapping, size_of
-from vineda._evaluation.tasks import Crew
+from vineda._evaluation.tasks import Backend
 from vineda._support import checks
 from vineda._support.machine import cores
 
@@ -12,7 +12,7 @@ def is_foreign(workers: object) -> bool:
     return hasattr(workers, "submit") or callable(workers)
 
 
-def foreign_crew(workers: Any, batches: bool = False) -> Crew:
+def foreign_backend(workers: Any, batches: bool = False) -> Backend:
     if hasattr(workers, "get_executor"):
         from vineda._evaluation.cluster import Cluster
 
@@ -22,7 +22,7 @@ def foreign_crew(workers: Any, batches: bool = False) -> Crew:
     return Mapping(workers)
 
 
-def local_crew(count: int, timeout: float | None = None) -> Crew:
+def local_backend(count: int, timeout: float | None = None) -> Backend:
     from vineda._evaluation.pool import Pool
 
     return Pool(count, timeout)
