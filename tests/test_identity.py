@@ -8,9 +8,9 @@ import pytest
 
 import vineda
 from vineda import experiments, parts
+from vineda._problem.agreement import still_agrees
 from vineda._search.methods import METHODS
 from vineda._storage import version1
-from vineda._storage.agreement import still_agrees
 from vineda._storage.recipe import differences, recipe
 
 

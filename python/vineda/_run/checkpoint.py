@@ -9,13 +9,13 @@ import numpy as np
 from vineda import _core
 from vineda._archive.pending import keys
 from vineda._evaluation.evaluator import Outcome
+from vineda._problem.agreement import changed_function
 from vineda._problem.outputs import Reading
 from vineda._problem.results import Evaluated
 from vineda._run import migration, saved_state
 from vineda._run.state import Setup, State
 from vineda._search.methods import earlier_recipes
 from vineda._storage import codec
-from vineda._storage.agreement import changed_function
 from vineda._storage.damage import DAMAGE, blamed_on
 from vineda._storage.documents import Content, Format
 from vineda._storage.journal import JournaledFile

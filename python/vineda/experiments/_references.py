@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from vineda._problem.agreement import changed_function
 from vineda._problem.results import Evaluated
 from vineda._run.result import Result
-from vineda._storage.agreement import changed_function
 from vineda._support.checks import Array
 from vineda.experiments._problem import Problem
 

@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from vineda._problem.agreement import still_agrees
 from vineda._search.methods import EDA
 from vineda._storage import version1
-from vineda._storage.agreement import still_agrees
 from vineda.experiments._cell import Cell
 from vineda.experiments._references import References
 from vineda.experiments._runs import Run
