@@ -101,4 +101,5 @@ def test_ode_fit():
 
 def test_the_long_description_has_no_relative_links():
     description = importlib.metadata.metadata("vineda").json["description"]
-    assert "copula" in description and not re.findall(r"\]\((?!https?:)", description)
+    assert "copula" in description
+    assert not re.findall(r"\]\((?!https?:)", description)
