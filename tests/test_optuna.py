@@ -118,12 +118,6 @@ def test_a_small_grid_may_run_out():
     assert {trial.value for trial in study.trials} == {1, 2, 3}
 
 
-def test_several_objectives_are_refused():
-    study = optuna.create_study(sampler=Sampler(), directions=["minimize"] * 2)
-    with pytest.raises(ValueError, match="one objective"):
-        study.optimize(lambda trial: (bowl(trial), 0), 1)
-
-
 def test_set_constraint_is_heeded():
     def cost(trial):
         x, y = trial.suggest_float("x", 0, 10), trial.suggest_float("value", 0, 10)

@@ -11,12 +11,13 @@ import numpy as np
 
 from vineda._evaluation.tasks import described
 from vineda._problem.results import Evaluated
+from vineda._problem.variables import stepped
 from vineda._support import checks
 from vineda._support.checks import Array
 from vineda.experiments._gains import Gains
 from vineda.experiments._problem import Problem
+from vineda.experiments._references import References
 from vineda.experiments._runs import Run, Watch, packed, sampled, to_json
-from vineda.experiments._witnesses import Witnesses
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class RunEnded(BaseException):
 class CountedObjective:
     """The ``fun`` that an outside optimiser gets.
 
-    Points are clipped to the hard bounds, and integers are rounded.
+    Points are clipped to the hard bounds, and rounded to integers and steps.
     """
 
     def __init__(self, problem: Problem, watch: Watch | None) -> None:
@@ -101,11 +102,11 @@ class CountedObjective:
         self._stop = self._stop or "returned"
         return self._run()
 
-    def witnesses(self) -> Witnesses:
+    def references(self) -> References:
         known = [gain for gain in self._kept if math.isfinite(gain[1])]
         points, values = [gain[0].tolist() for gain in known], [gain[1] for gain in known]
         levels = [gain[2] for gain in known if gain[2]]
-        return Witnesses(points, values, levels or None, noisy=False)
+        return References(points, values, levels or None, noisy=False)
 
     def __call__(self, x: Any) -> Any:
         variables, points = self._domain.variables, checks.floats("x", x)
@@ -119,6 +120,10 @@ class CountedObjective:
         rows = np.minimum(np.maximum(points, variables.lower), variables.upper)
         if len(variables.integers):
             rows[..., variables.integers] = rows[..., variables.integers].round()
+        for k, step in variables.steps.items():
+            low = variables.lower.item(k)
+            counts = ((rows[..., k] - low) / step).round()
+            rows[..., k] = stepped(low, step, counts).clip(low, variables.upper[k])
         with self._lock:
             return self._value(rows) if rows.ndim == 1 else np.array([*map(self._value, rows)])
 

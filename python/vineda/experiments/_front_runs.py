@@ -14,8 +14,8 @@ from vineda._support.checks import Array
 from vineda.experiments._external import CountedObjective
 from vineda.experiments._front_problem import FrontProblem
 from vineda.experiments._observer import Observer, Record, latest_rows
+from vineda.experiments._references import References
 from vineda.experiments._runs import Run, Watch, packed, sampled
-from vineda.experiments._witnesses import Witnesses
 
 
 class Hypervolume:
@@ -72,10 +72,10 @@ class CountedObjectives(CountedObjective):
         self._volume = Hypervolume(problem)
         self._latest = self._failed = np.full(len(self._volume.signs), math.inf)
         # The objectives at the points that are kept.
-        self._witnessed: list[list[float]] = []
+        self._kept_objectives: list[list[float]] = []
 
-    def witnesses(self) -> Witnesses:
-        return super().witnesses()._replace(values=self._witnessed)
+    def references(self) -> References:
+        return super().references()._replace(values=self._kept_objectives)
 
     def _value(self, point: Array) -> Any:
         self._latest = self._failed
@@ -89,7 +89,7 @@ class CountedObjectives(CountedObjective):
             -self._volume.add(found, is_feasible).item(0) if np.isfinite(found).all() else math.nan
         )
         if is_feasible and value < self._gains.best:
-            self._witnessed[1:] = found.tolist()
+            self._kept_objectives[1:] = found.tolist()
         return value
 
     def _run(self) -> Run:
