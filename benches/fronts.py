@@ -1,7 +1,7 @@
 """Compare optimisers on several objectives.
 
-coco     The 55 functions of COCO's bbob-biobj at d = 10 in [-5, 5]. The score is the share of its 58
-         hypervolume targets that all evaluated points reach together, as COCO's logger measures it.
+coco     The 55 functions of COCO's bbob-biobj at d = 10 in [-5, 5]. The score is the share of its
+         58 hypervolume targets that all evaluated points reach together, by COCO's own logger.
 designs  Engineering designs as pymoo defines them. The score is the share of the best known
          hypervolume that is missed, with objectives scaled to the best known front.
 time     Processor time over 10,000 evaluations of functions that cost next to nothing.

@@ -36,7 +36,20 @@ def test_a_problem_file(tmp_path):
     found = json.loads(shell("run", path, "--json", "--plot", tmp_path / "front.png").stdout)
     assert (found["fun"], found["params"]) == (FRONT, [{"n": n} for n in (1, 2, 3)])
     assert plt.imread(tmp_path / "front.png").std() > 0
-    assert shell("run", path).stdout.split()[-12:] == ["n", "cost", "life", "1", "1", "5", "2", "2", "8", "3", "3", "9"]
+    assert shell("run", path).stdout.split()[-12:] == [
+        "n",
+        "cost",
+        "life",
+        "1",
+        "1",
+        "5",
+        "2",
+        "2",
+        "8",
+        "3",
+        "3",
+        "9",
+    ]
     for text, message in (
         (PROGRAM + TABLES + OUTPUTS.replace("life", "live"), "not under [outputs]"),
         ('sense = "max"\n' + PROGRAM + TABLES + OUTPUTS, "sense is for one objective"),

@@ -1,6 +1,7 @@
 """The archive of a run with several objectives."""
 
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,8 @@ class FrontArchive(Archive):
                         "everywhere, with NaN for any that is missing"
                     )
         self.names, table = names, np.full((count, len(names)), np.nan)
-        table[list(known)] = [[named[name] for name in names] for named in known.values()]
-        return table * self.reader.signs(len(names))
+        table[list(known)] = list(map(itemgetter(*names), known.values()))
+        return np.asarray(table * self.reader.signs(len(names)))
 
     def objectives(self, rows: Rows) -> Array:
         """It has no columns until their number shows."""
@@ -75,7 +76,7 @@ class FrontArchive(Archive):
         return places[is_good], found[is_good]
 
     def _thin(self) -> None:
-        """Keeps a thinned front, and the latest rows that cannot join it in a dropped one's place."""
+        """Keeps a thinned front, and the latest rows that would not take a dropped one's place."""
         (places, front), most = self.front(), self._most_rows
         kept = thinned(front, int((BEST + IMPROVING) * most))
         latest = np.arange(self.count - int(LATEST * most), self.count)

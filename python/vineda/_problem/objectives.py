@@ -55,7 +55,7 @@ class Objectives(Reader):
         return cls(names=tuple(objectives), senses=tuple(objectives.values()))
 
     def beside(self, variables: Variables) -> tuple[Variables, frozenset[str]]:
-        """The variables, whose tables name the first objective, and the names no output may have."""
+        """The variables, whose tables name the first objective, and the names that are taken."""
         taken = frozenset(column_names(variables)) - {variables.value_label}
         for name in self.names:
             check_name("objectives", name, taken)
@@ -113,13 +113,13 @@ class Objectives(Reader):
         if isinstance(results, Mapping) or is_table:
             columns = dict(results if isinstance(results, Mapping) else labelled(results) or ())
             # The plain reader cuts the columns into rows.
-            rows = Reader().read_all({**columns, "value": np.zeros(n)}, n, name)
-            named = [row.named if isinstance(row, Outputs) else {} for row in rows]
+            cut = Reader().read_all({**columns, "value": np.zeros(n)}, n, name)
+            named = [row.named if isinstance(row, Outputs) else {} for row in cut]
             if "value" in columns:
                 values = numbers(f"{name}['value']", columns["value"]).ravel().tolist()
                 named = [{**row, "value": v} for row, v in zip(named, values, strict=True)]
             return [self._from_dict(row, name) for row in named]
-        rows = results if isinstance(results, list | tuple) else numbers(name, results)
+        rows: Any = results if isinstance(results, list | tuple) else numbers(name, results)
         if n == 1 and all(np.isscalar(cell) for cell in np.atleast_1d(np.array(rows, object))):
             rows = [rows]
         if not getattr(rows, "ndim", 1) or len(rows) != n:

@@ -63,7 +63,7 @@ class Front(Result):
         return [*super().keys(), "table"]
 
     def hypervolume(self, reference: ArrayLike) -> float:
-        """Return the volume between the front and ``reference``, a worst value for each objective."""
+        """Return the volume between the front and ``reference``, the worst values that count."""
         point = checks.finite("reference", reference)
         if self.objectives and point.shape != (len(self.objectives),):
             raise ValueError(

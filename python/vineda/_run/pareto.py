@@ -147,8 +147,8 @@ class ParetoOptimizer(Optimizer):
 
     @property
     def _archive(self) -> FrontArchive:
-        assert isinstance(archive := self._state.archive, FrontArchive)
-        return archive
+        assert isinstance(self._state.archive, FrontArchive)
+        return self._state.archive
 
     def _message(self, is_settled: bool, size: int) -> str:
         archive, stop = self._archive, self._stop

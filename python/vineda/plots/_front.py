@@ -34,7 +34,9 @@ def front(result: Front, *, ax: "Axes | None" = None) -> Axes:
     if len(labels) > 3:
         signs = np.array([1.0 if sense == "min" else -1.0 for sense in result.objectives.values()])
         return _parallel(ax, signs * values, signs, labels)
-    points = ax.scatter(*values.T[:2], s=12, c=values[:, 2] if len(labels) == 3 else None)
+    points = ax.scatter(
+        values[:, 0], values[:, 1], s=12, c=values[:, 2] if len(labels) == 3 else None
+    )
     if len(labels) == 3:
         ax.figure.colorbar(points, ax=ax, label=labels[2])
     ax.set(xlabel=labels[0], ylabel=labels[1])

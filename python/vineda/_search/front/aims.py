@@ -18,8 +18,9 @@ END = 0.005
 TOLERANCE, SAME, WORSE = 0.01, 0.1, 0.7
 # An EDA needs a remaining budget of so many evaluations per variable.
 EDA_BUDGET = 200
-# The searches' share without and with full promise, and the most that it is for descents.
-LEAST_SHARE, MOST_SHARE, DESCENT_SHARE = 0.1, 0.9, 0.5
+# The searches' share without and with full promise. The third is the most for descents, and for
+# a run that may end at any time.
+LEAST_SHARE, MOST_SHARE, THRIFTY_SHARE = 0.1, 0.9, 0.5
 # In this last part of a budget they have the least share.
 LAST = 0.15
 
@@ -74,8 +75,8 @@ class Aims:
         if context.remaining < LAST * (context.limits.max_evals or 0):
             return LEAST_SHARE
         share = LEAST_SHARE + (MOST_SHARE - LEAST_SHARE) * max(self.promise)
-        is_thrifty = search.inner.is_descent and not self._affords_eda(context)
-        return min(share, DESCENT_SHARE) if is_thrifty else share
+        is_thrifty = search.inner.is_descent or not context.limits.max_evals
+        return min(share, THRIFTY_SHARE) if is_thrifty else share
 
     def _affords_eda(self, context: Context) -> bool:
         return self.uses_edas and context.remaining >= EDA_BUDGET * len(context.domain.space.free)

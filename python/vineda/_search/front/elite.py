@@ -83,7 +83,7 @@ class Elite:
 
     def parents(self, n: int, rng: np.random.Generator) -> Index:
         chances = self._cumulative_chances
-        return chances.searchsorted(chances[-1] * rng.random(n))
+        return np.asarray(chances.searchsorted(chances[-1] * rng.random(n)))
 
     def merged(self, points: Array, objectives: Array, violations: Array) -> "Elite":
         width = objectives.shape[1]
@@ -98,8 +98,13 @@ class Elite:
             scale, new = Scale.of(objectives[front], objectives[good]), good[good >= self.size]
             before, after = scale(old[: self.count]), scale(objectives[new])
             gains[new - self.size] = dominance.gains(before, after, in_turn=True)
+        most = MOST_POINTS.get(width, MOST_POINTS_BEYOND)
+        if len(front) > most and self.count > most // 2:
+            # Thinning takes quadratic time, so a well filled front admits only the largest gains.
+            merits = np.append(np.full(self.size, np.inf), gains)[front]
+            front = front[np.sort((-merits).argsort(kind="stable")[: most + most // 5])]
         # Thinning by a tenth at once spreads its cost.
-        if len(front) > (most := MOST_POINTS.get(width, MOST_POINTS_BEYOND)):
+        if len(front) > most:
             front = front[dominance.thinned(objectives[front], most - most // 10)]
         kept = front
         if len(front) < FEWEST:

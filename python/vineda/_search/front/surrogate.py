@@ -35,7 +35,7 @@ REACH = 2.0
 
 
 class Process:
-    """One objective. The logarithm tames outliers, and a failure counts as the worst value.
+    """One objective. The logarithm tames outliers. Failures are left to the model of feasibility.
 
     Normal scores would lose the distances that a hypervolume is made of.
     """
@@ -43,9 +43,8 @@ class Process:
     def __init__(
         self, name: str, settings: Hyperparameters, box: Space, x: Array, values: Array
     ) -> None:
-        known = values[np.isfinite(values)]
-        self._least = known.min()
-        gaps = np.where(np.isfinite(values), values, known.max()) - self._least
+        x, known = x[np.isfinite(values)], values[np.isfinite(values)]
+        self._least, gaps = known.min(), known - known.min()
         self._offset = max(OFFSET * (np.median(gaps) or gaps.max() or 1.0), 1e-100)
         logs = np.log1p(gaps / self._offset)
         self._mean, self._sd = logs.mean(), logs.std() or 1.0

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vineda._archive.rows import Mask
 from vineda._models.joint import JointModel
 from vineda._problem.box import Space
 from vineda._problem.variables import Index
@@ -84,7 +85,7 @@ def gaussian(source: Source, n: int, spread: float, is_shaped: bool = False) -> 
     return _along(source, elite.points[elite.parents(n, rng)], sizes * steps)
 
 
-def _few(source: Source, n: int) -> Array:
+def _few(source: Source, n: int) -> Mask:
     """One variable of each point, and each other with a small chance."""
     free, rng = source.box.free, source.rng
     is_moved = rng.random((n, source.box.dim)) < 0.5 / len(free)
