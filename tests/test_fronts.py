@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import moocore
 import numpy as np
@@ -190,6 +191,11 @@ def test_objectives_that_agree_give_one_point():
     assert len(run(lambda x: (1, 2)).x) == 1
 
 
+def test_an_unbounded_objective_is_no_success():
+    front = vineda.pareto(lambda x: (x[0] ** 2, x[1]), x0=[0, 0], max_evals=10**6, seed=0)
+    assert (front.stop, front.success) == ("diverged", False)
+
+
 def test_a_large_front_is_thinned():
     whole, thin = run(max_generations=100), run(max_generations=100, max_points=10)
     assert len(thin.x) == 10 < len(whole.x) / 5
@@ -210,7 +216,8 @@ def test_workers_and_vectors_change_nothing():
         return np.array([spheres(row) for row in x])
 
     plain = run()
-    assert np.array_equal(run(workers=2).x, plain.x)
+    with ThreadPoolExecutor(2) as pool:
+        assert np.array_equal(run(workers=pool).x, plain.x)
     assert np.array_equal(run(columns, vectorized=True).x, plain.x)
     named = run(
         lambda x: dict(zip("ab", columns(x).T * [[1], [-1]], strict=True)),

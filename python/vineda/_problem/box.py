@@ -14,6 +14,8 @@ from vineda._support.checks import Array
 
 # An integer owns the reals that round to it, so that the ends of its range get a fair share.
 ROUNDING_REACH = 0.499
+# A point this many first boxes away is running off to infinity.
+DIVERGED = 1e50
 
 
 @saved
@@ -79,6 +81,12 @@ class Space:
     @cached_property
     def is_bounded(self) -> bool:
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def is_left_behind(self, points: Array) -> bool:
+        """Whether any of the points is running off to infinity."""
+        return bool(
+            ((abs(points - self.init_lower) / DIVERGED > self.width) & (self.width > 0)).any()
+        )
 
     def whole(self, points: Array) -> Array:
         """The whole numbers that the discrete variables of the points stand for."""

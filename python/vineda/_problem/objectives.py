@@ -93,11 +93,12 @@ class Objectives(Reader):
             pairs = result.items() if isinstance(result, Mapping) else labelled(result)
             if isinstance(result, Mapping) or (pairs and self.column in dict(pairs)):
                 return self._from_dict(dict(pairs or ()), name)
-        is_plain = type(result) is tuple and all(isinstance(one, float) for one in result)
-        array = None if is_plain else numbers(name, result)
-        if array is not None and array.ndim > 1 and array.squeeze().ndim > 1:
+        if type(result) is tuple and all(isinstance(one, float) for one in result):
+            values = list(map(float, result))
+        elif (array := numbers(name, result)).ndim < 2 or array.squeeze().ndim < 2:
+            values = array.ravel().tolist()
+        else:
             raise ValueError(f"{name} must be one number per objective; got shape {array.shape}")
-        values = list(map(float, result)) if array is None else array.ravel().tolist()
         if len(values) == 1 and not math.isfinite(values[0]):
             return math.nan  # One NaN says that the evaluation has failed.
         _check_count(name, len(values))

@@ -8,8 +8,6 @@ from vineda._search.stopping import MESSAGES
 # Without a budget, these many evaluations per variable end the search for a first finite value,
 # and any run.
 BLIND_EVALS, MOST_EVALS = 2_000, 200_000
-# A best point this many first boxes away is running off to infinity.
-DIVERGED = 1e50
 FAILURES = ("diverged", "error", "failed")
 PROOFS = ("collapsed", "exhausted")
 # These say nothing of how far the search had come.
@@ -27,7 +25,7 @@ def reason_to_stop(state: State) -> str | None:
     for rule in state.setup.method._run_rules if report.selected.size else ():
         if reason := rule(status):
             return reason if isinstance(reason, str) else getattr(rule, "__name__", "rule")
-    if archive.nit % 8 == 0 and _has_diverged(state):
+    if archive.nit % 8 == 0 and context.domain.space.is_left_behind(archive.best.points):
         return "diverged"
     if limits.has_budget and not limits.ftol:
         return None
@@ -39,11 +37,6 @@ def reason_to_stop(state: State) -> str | None:
             return "infeasible"
     is_endless = not limits.has_budget and archive.nfev >= MOST_EVALS * dim
     return reason or ("max_evals" if is_endless else None)
-
-
-def _has_diverged(state: State) -> bool:
-    space, x = state.context.domain.space, state.archive.best.points[0]
-    return bool(((abs(x - space.init_lower) / DIVERGED > space.width) & (space.width > 0)).any())
 
 
 def judged(state: State, stop: str | None) -> tuple[bool, str]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from vineda._archive.dominance import Scale, thinned
 from vineda._run.front import Front
+from vineda._support.checks import Array
 from vineda._support.extras import require
 from vineda.plots._axes import Axes, axes, expect, plain
 from vineda.plots._runs import LARGEST
@@ -44,15 +45,16 @@ def front(result: Front, *, ax: "Axes | None" = None) -> Axes:
     return ax
 
 
-def _parallel(ax: Axes, values: np.ndarray, signs: np.ndarray, labels: list[str]) -> Axes:
-    heights, places = Scale.of(values)(values)[thinned(values, MOST_LINES)], range(len(labels))
+def _parallel(ax: Axes, values: Array, signs: Array, labels: list[str]) -> Axes:
+    values = values[thinned(values, MOST_LINES)]
+    heights, places = Scale.of(values)(values), range(len(labels))
     colours = require("matplotlib", "plot").colormaps["viridis"]
     for row in heights:
         ax.plot(places, row, color=colours(row[0]), alpha=0.5, linewidth=0.8)
     ax.vlines(places, 0, 1, color="black", linewidth=1)
     for k, (best, worst) in enumerate(zip(values.min(axis=0), values.max(axis=0), strict=True)):
-        ax.text(k, -0.02, f"{signs[k] * best:.4g}", ha="center", va="top")
-        ax.text(k, 1.02, f"{signs[k] * worst:.4g}", ha="center", va="bottom")
+        ax.text(k, -0.02, f"{signs[k] * best:.3g}", ha="center", va="top")
+        ax.text(k, 1.02, f"{signs[k] * worst:.3g}", ha="center", va="bottom")
     ax.set(xlim=(-0.4, len(labels) - 0.6), ylim=(-0.1, 1.1))
     ax.set_xticks(places, labels)
     ax.set_yticks([0, 1], ["best", "worst"])

@@ -77,7 +77,7 @@ class Elite:
         """By contribution, as in UP-MO-CMA-ES. A small front leaves a share to the next rows."""
         weights = 0.5 ** (np.arange(self.size) / 2) / self.size
         if self.count:
-            shares = np.sqrt(dominance.contributions(self.scaled)) + 1e-300
+            shares = np.sqrt(dominance.contributions(self.scaled).clip(0)) + 1e-300
             weights[: self.count] = shares / shares.sum()
         return np.cumsum(weights)
 

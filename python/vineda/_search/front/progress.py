@@ -33,5 +33,9 @@ class Progress:
             self.verdict = None
         elif archive.nfev - self.since >= window:
             self.verdict = "converged" if elite.count else "stalled"
+        if elite.count and context.domain.space.is_left_behind(
+            elite.points[elite.objectives[: elite.count].argmin(axis=0)]
+        ):
+            report.ending = "diverged"
         report.population = report.selected = elite.population
         report.optimum = archive.best if self.verdict == "converged" else None

@@ -6,8 +6,9 @@ pub mod volume;
 
 use std::cmp::Ordering;
 
+/// Without an early exit, whose branch could not be predicted.
 fn weakly_dominates(a: &[f64], b: &[f64]) -> bool {
-    a.iter().zip(b).all(|(a, b)| a <= b)
+    a.iter().zip(b).fold(true, |all, (a, b)| all & (a <= b))
 }
 
 /// In this order no point dominates an earlier one, and equal points keep their order.
