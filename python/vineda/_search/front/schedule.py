@@ -32,6 +32,8 @@ DESIGN = 8
 # The surrogate has the first number of a run's evaluations, but no more than the second over the
 # budget, since long runs do as well without it. It chooses at most the third number at once.
 SURROGATE, BUDGET_PRODUCT, MOST_CHOSEN = 200, 200_000, 32
+# With few variables it has so many for each, but half of the usual at least.
+PER_VARIABLE = 20
 # A round grows by a point with so many evaluations, with the surrogate and without, up to a limit.
 SURROGATE_ROUND, ROUND, LARGEST_ROUND = 40, 25, 100
 
@@ -131,7 +133,8 @@ class FrontSearch(Strategy):
     @property
     def _uses_surrogate(self) -> bool:
         context = self.task.context
-        most = min(SURROGATE, BUDGET_PRODUCT // (context.limits.max_evals or 1))
+        by_size = max(PER_VARIABLE * len(self.task.space.free), SURROGATE // 2)
+        most = min(SURROGATE, by_size, BUDGET_PRODUCT // (context.limits.max_evals or 1))
         is_small = most > 3 * DESIGN and len(self.task.space.free) <= MOST_VARIABLES
         return self.settings.surrogate and is_small and context.archive.nfev < most
 

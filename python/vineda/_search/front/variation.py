@@ -19,6 +19,8 @@ from vineda._support.checks import Array
 MODEL_POINTS = 60
 # The chance that a variable which moves alone is drawn anew from its whole range.
 REDRAWN = 0.4
+# The neighbours in a mean.
+AVERAGED = 8
 
 
 class Source(NamedTuple):
@@ -58,6 +60,16 @@ def between(source: Source, n: int) -> Array:
     points, parents = source.elite.points, source.elite.parents(n, source.rng)
     steps = points[_neighbours(source, parents, 1)] - points[parents]
     return _along(source, points[parents], source.rng.uniform(0.2, 0.8, (n, 1)) * steps)
+
+
+def averaged(source: Source, n: int) -> Array:
+    """The mean of several neighbours, in which their distances from the Pareto set cancel."""
+    points, parents = source.elite.points, source.elite.parents(n, source.rng)
+    others = points[_neighbours(source, parents.repeat(AVERAGED), 16)].reshape(n, AVERAGED, -1)
+    weights = source.rng.dirichlet(np.full(AVERAGED, 4.0), n)
+    return _along(
+        source, points[parents], np.einsum("nk,nkd->nd", weights, others) - points[parents]
+    )
 
 
 def on_line(source: Source, n: int) -> Array:
@@ -127,6 +139,7 @@ def copula(source: Source, n: int) -> Array:
 
 WAYS: list[Callable[[Source, int], Array]] = [
     between,
+    averaged,
     on_line,
     differential,
     coordinate,
