@@ -32,6 +32,8 @@ OFFSET = 4.0
 DRAWS, MUTANTS, PARENTS, SPREADS = 16, 128, 8, (0.2, 0.06, 0.02)
 # The reference point is this many times as far as usual, so that it pays to extend a short front.
 REACH = 2.0
+# A value this many extents beyond the front is a penalty, and counts as a failure.
+PENALTY = 1e12
 
 
 class Process:
@@ -71,6 +73,8 @@ class Forecast:
             best = dominance.pareto_order(found, violations, MOST_ROWS - LATEST)
             rows = rows.take(np.union1d(best, np.arange(count - LATEST, count)))
         x, found = scaled(rows.population.points, self._box), objectives_of(rows, context)
+        ideal, span = source.elite.scale
+        found = np.where(found / PENALTY - ideal / PENALTY > span, np.nan, found)
         columns = np.where(np.isfinite(found), source.elite.scale(found), np.nan).T
         self._processes = [
             Process(f"objective {k}", settings, self._box, x, column)
