@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vineda import Command
+from vineda import Command, minimize
 from vineda._evaluation.fields import fill_template
 from vineda._evaluation.printed import read_residuals
 
@@ -143,3 +143,9 @@ def test_a_variable_that_is_off_takes_its_arguments_and_lines_along(tmp_path):
 def test_leaving_out_an_argument_must_not_change_the_others(words, remedy):
     with pytest.raises(ValueError, match=re.escape(remedy)):
         Command(words)._with_optional(["C"])
+
+
+def test_a_misspelt_field_gets_a_warning():
+    command = Command([sys.executable, "-c", "print(1)"], templates={"in": "{flow rat}"})
+    with pytest.warns(UserWarning, match="has the field {flow rate}"):
+        minimize(command, {"flow rate": (0, 1)}, max_evals=1)

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -66,12 +67,13 @@ def show(result: Result, wants_json: bool) -> None:
 
 @contextmanager
 def user_errors() -> Iterator[None]:
-    """Turns refusals into one line, and keeps what an objective prints out of the result."""
+    """Shows a refusal or a warning as one line, and sends what an objective prints to stderr."""
     # Worker processes and compiled code write to the descriptor, not to sys.stdout.
     stdout = os.dup(1)
     os.dup2(2, 1)
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_, **__: click.echo(f"Warning: {text}", err=True)
             yield
     except (ValueError, TypeError, OSError, ImportError, RuntimeError) as error:
         if _passed_through_users_code(error):

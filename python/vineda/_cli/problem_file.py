@@ -53,10 +53,6 @@ class ProblemFile(NamedTuple):
     settings: dict[str, Any]
 
     @property
-    def unused(self) -> list[str]:
-        return self.command._unused(list(self.bounds)) if self.command else []
-
-    @property
     def is_fit(self) -> bool:
         return bool(self.command and self.command._residuals)
 

@@ -104,8 +104,6 @@ def _from_file(path: Path, options: dict[str, Any]) -> tuple[Solve, dict[str, An
     file = read_problem_file(path)
     if file.command is None:
         raise ValueError(f"in {path}: {COMMAND_FORM}. Without one, use vineda ask and vineda tell")
-    for name in file.unused:
-        click.echo(f"Warning: no argument or template has the field {{{name}}}.", err=True)
     sense = file.settings.pop("sense", "min")
     checks.choice("sense", sense := "max" if options["maximize"] else sense, ("min", "max"))
     if file.is_fit and sense == "max":

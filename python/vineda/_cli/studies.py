@@ -1,6 +1,5 @@
 """``vineda study``, ``vineda merge`` and ``vineda reproduce``: many runs."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -141,11 +140,8 @@ def merge(shards: tuple[str, ...], path: str | None, style: str, plot: Path | No
     \b
       vineda merge 0.sqlite 1.sqlite --store all.sqlite
     """
-    with user_errors(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with user_errors():
         results = experiments.merge(shards, path)
-    for warning in caught:
-        click.echo(f"Warning: {warning.message}", err=True)
     _report(results.summary(), results, style, plot)
 
 

@@ -1,6 +1,7 @@
 """The functions that optimise in one call."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
@@ -216,6 +217,8 @@ def optimize(
         )
         if isinstance(fun, Command) and variables.names:
             fun = fun._with_optional(variables.names[k] for k, _, _ in variables.conditions)
+            for name in fun._unused(variables.names):
+                warnings.warn(f"no argument or template has the field {{{name}}}", stacklevel=3)
         parts = domain.reader, domain.constraints.functions, on_error == "skip"
         objective = Objective(fun, extra, vectorized, decode, *parts)
         singly = asynchronous or bool(file or optimizer._log)
