@@ -13,6 +13,7 @@ from vineda._archive.rows import BARRED, CALLER, IMPORTED, UNASKED, Ids, Mask, R
 from vineda._problem.domain import Domain
 from vineda._problem.outputs import Outputs
 from vineda._problem.results import Evaluated, moved
+from vineda._support.arrays import full, largest
 from vineda._support.checks import Array
 
 # The columns of the table. The point's numbers follow, and then the values of the constraints.
@@ -25,6 +26,7 @@ BEST, IMPROVING, LATEST = 0.1, 0.1, 0.3
 MOST_PENDING = 4096
 # A row is lost after as many results as there were rows pending when it was asked for, and these.
 GRACE = 8
+FIRST = np.arange(1)
 
 
 class Evaluations(NamedTuple):
@@ -54,7 +56,7 @@ class Evaluations(NamedTuple):
     def take(self, places: Ids) -> "Evaluations":
         listed = places.tolist() if self.errors or self.outputs else ()
         errors, outputs = moved(self.errors, listed), moved(self.outputs, listed)
-        return Evaluations(self.table[places], errors, outputs, self.dim)
+        return Evaluations(self.table.take(places, 0), errors, outputs, self.dim)
 
     def at(self, numbers: Array) -> list[Outputs]:
         """What the evaluations of this point gave besides their values."""
@@ -112,8 +114,10 @@ class Archive:
     @property
     def is_blind(self) -> bool:
         """Until some value or violation is finite, there is nothing to learn from."""
-        _, violation, value = self.best.key(0)
-        return not (value < math.inf or (0 < violation < math.inf and value == math.inf))
+        _, values, violations = self.leader.population
+        if (value := values.item(0)) < math.inf:
+            return False
+        return not (0 < violations.item(0) < math.inf and value == math.inf)
 
     @property
     def is_exhausted(self) -> bool:
@@ -189,7 +193,8 @@ class Archive:
         """Notes rows that go out to be evaluated."""
         count, earlier = len(ids), self.pending
         deadline = self.nfev + count + GRACE + (len(self.awaited.ids) if len(earlier.ids) else 0)
-        new = Pending(ids, np.full(count, proposer), np.full(count, deadline), numbers, points)
+        proposers, deadlines = full(count, proposer, np.int64), full(count, deadline, np.int64)
+        new = Pending(ids, proposers, deadlines, numbers, points)
         if len(earlier.ids):
             is_kept = earlier.deadlines >= self.nfev
             is_kept[-MOST_PENDING:] = True
@@ -199,7 +204,7 @@ class Archive:
     def claim(self, numbers: Array) -> tuple[Ids, Ids, Array]:
         """The ids, the proposers and the coordinates of points that have come back."""
         pending = self.pending
-        if pending.is_all(numbers):
+        if numbers is pending.numbers or pending.is_all(numbers):
             self.pending = Pending.empty(numbers.shape[1])
             return pending.ids, pending.proposers, pending.points
         points, places = self.domain.variables.coordinates(numbers).copy(), pending.find(numbers)
@@ -223,16 +228,16 @@ class Archive:
         if errors and not self.nfail:
             self.first_error = errors[min(errors)]
         self.nfev, self.nfail = self.nfev + rows.size, self.nfail + len(errors)
-        self.returned = max(self.returned, *rows.ids.tolist())
+        self.returned = max(self.returned, largest(rows.ids))
         self.keep(rows, numbers, errors, told.outputs)
         return self.offer(rows, numbers)
 
     def offer(self, rows: Rows, numbers: Array) -> Rows:
         """Lets rows compete for the best, and returns them ranked."""
-        order = rows.population._order()
-        rows = rows.take(order) if len(order) > 1 else rows
+        order = rows.population._order() if len(numbers) > 1 else FIRST
+        rows = rows.at(order) if len(order) > 1 else rows
         if rows.population.key(0) < self.best.key(0) or math.isnan(self.best_numbers[0]):
-            self.leader, self.best_numbers = rows.take(np.arange(1)), numbers[order[0]].copy()
+            self.leader, self.best_numbers = rows.at(FIRST), numbers[order[0]].copy()
         return rows
 
     def keep(
@@ -307,10 +312,11 @@ class Archive:
     def _thin(self) -> None:
         evaluations, most = self.evaluations, self._most_rows
         order = evaluations.order
-        ranks = order.argsort()
-        improving = np.flatnonzero(ranks == np.minimum.accumulate(ranks))
+        # A row was an improvement if no better one came before it.
+        improving = order[order == np.minimum.accumulate(order)][::-1]
         # A long run of tiny gains would fill the table, so only that many are kept.
         improving = improving[:: math.ceil(len(improving) / (IMPROVING * most))]
-        latest = np.arange(self.count - int(LATEST * most), self.count)
-        kept = np.unique(np.concatenate([order[: int(BEST * most)], improving, latest]))
-        self.lay_out(*evaluations.take(kept)[:3])
+        is_kept = np.zeros(self.count, bool)
+        is_kept[order[: int(BEST * most)]] = is_kept[improving] = True
+        is_kept[self.count - int(LATEST * most) :] = True
+        self.lay_out(*evaluations.take(is_kept.nonzero()[0])[:3])

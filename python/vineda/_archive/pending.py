@@ -2,6 +2,7 @@
 
 from collections import Counter
 from decimal import Decimal
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,10 +28,11 @@ class Pending(NamedTuple):
     numbers: Array
     points: Array
 
-    @classmethod
-    def empty(cls, dim: int) -> "Pending":
+    @staticmethod
+    @cache
+    def empty(dim: int) -> "Pending":
         none = np.empty(0, np.int64)
-        return cls(none, none, none, np.empty((0, dim)), np.empty((0, dim)))
+        return Pending(none, none, none, np.empty((0, dim)), np.empty((0, dim)))
 
     def take(self, index: Any) -> "Pending":
         return Pending(*(column[index] for column in self))

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from vineda import _core
 from vineda._storage.codec import saved
+from vineda._support.arrays import some
 from vineda._support.checks import Array
 
 
@@ -40,15 +42,18 @@ class Population(NamedTuple):
         return Population(*map(np.concatenate, zip(self, other, strict=True))).ranked()
 
     def ranked(self) -> "Population":
-        order = self._order()
-        return Population(self.points.take(order, 0), self.values[order], self.violations[order])
+        return self._at(self._order())
 
     def key(self, index: int) -> tuple[bool, float, float]:
         """Return a tuple that is less for a better point."""
         value = self.values.item(index)
         return math.isnan(value), self.violations.item(index), value
 
+    def _at(self, places: NDArray[np.intp]) -> "Population":
+        """As `take`, but faster for an array of places."""
+        return Population(self.points.take(places, 0), self.values[places], self.violations[places])
+
     def _order(self) -> NDArray[np.intp]:
-        if np.count_nonzero(self.violations):
+        if some(self.violations.astype(bool)):
             return np.lexsort((self.values, self.violations, np.isnan(self.values)))
-        return self.values.argsort(kind="stable")
+        return _core.rising_order(np.asarray(self.values, np.float64))

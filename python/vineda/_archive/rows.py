@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from vineda._archive.population import Population
 from vineda._storage.codec import saved
+from vineda._support.arrays import every
 from vineda._support.checks import Array
 
 Ids: TypeAlias = NDArray[np.int64]
@@ -46,11 +47,22 @@ class Rows(NamedTuple):
         columns = ids[index], proposers[index], population.take(index), constraints[index]
         return Rows(*columns, noise, None if residuals is None else residuals[index])
 
+    def at(self, places: Ids) -> "Rows":
+        """As `take`, but faster for an array of places."""
+        ids, proposers, population, constraints, noise, residuals = self
+        columns = (
+            ids[places],
+            proposers[places],
+            population._at(places),
+            constraints.take(places, 0),
+        )
+        return Rows(*columns, noise, None if residuals is None else residuals[places])
+
     def where(self, mask: Mask) -> "Rows":
-        return self if np.count_nonzero(mask) == len(mask) else self.take(mask)
+        return self if every(mask) else self.take(mask)
 
     def ranked(self) -> "Rows":
-        return self if self.size < 2 else self.take(self.population._order())
+        return self if self.size < 2 else self.at(self.population._order())
 
     def merged(self, other: "Rows") -> "Rows":
         ours, theirs = ((r.ids, r.proposers, *r.population) for r in (self, other))

@@ -12,7 +12,7 @@ from vineda._evaluation.crews import foreign_crew, is_foreign, local_crew, worke
 from vineda._evaluation.executors import size_of
 from vineda._evaluation.objective import Objective
 from vineda._evaluation.tasks import Crew, Job, described
-from vineda._problem.outputs import Outputs, Reading
+from vineda._problem.outputs import Outputs, Reading, Readings, listed
 from vineda._problem.results import Evaluated
 from vineda._support import checks
 from vineda._support.checks import Array
@@ -22,11 +22,11 @@ class Outcome(NamedTuple):
     """Finished points. One that failed has the value NaN, and its error's text by its ticket."""
 
     tickets: Sequence[int]
-    values: list[Reading]
+    values: Readings
     errors: dict[int, str]
 
     @classmethod
-    def of(cls, tickets: Sequence[int], values: list[Reading], errors: dict[int, str]) -> "Outcome":
+    def of(cls, tickets: Sequence[int], values: Readings, errors: dict[int, str]) -> "Outcome":
         """Adds the errors that came with the values of the constraints."""
         for ticket, value in zip(tickets, values, strict=True):
             if isinstance(value, Outputs) and value.error:
@@ -91,7 +91,7 @@ def evaluate_all(evaluator: Evaluator, points: Array) -> Evaluated:
     errors: dict[int, str] = {}
     while len(found) < len(points):
         outcome = evaluator.collect()
-        found.update(zip(outcome.tickets, outcome.values, strict=True))
+        found.update(zip(outcome.tickets, listed(outcome.values), strict=True))
         errors.update(outcome.errors)
     return Evaluated.of(points, [found[k] for k in range(len(points))], errors)
 
@@ -117,7 +117,7 @@ class _Here:
         points, tickets = self._waiting.popleft()
         values: list[Reading] = []
         try:
-            self._objective.evaluate(points, values)
+            results = self._objective.evaluate(points, values)
         except BaseException as error:
             count = len(values)
             if not (self._skips and isinstance(error, Exception | SystemExit)):
@@ -132,7 +132,7 @@ class _Here:
                 self._waiting.appendleft((points[count + 1 :], tickets[count + 1 :]))
             errors = {tickets[count]: described(error)}
             return Outcome.of(tickets[: count + 1], [*values, math.nan], errors)
-        return (Outcome.of if self._skips else Outcome)(tickets, values, {})
+        return (Outcome.of if self._skips else Outcome)(tickets, results, {})
 
 
 class _OnWorkers:

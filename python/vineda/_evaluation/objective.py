@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from vineda._evaluation.tasks import Job, described
-from vineda._problem.outputs import Outputs, Reader, Reading
+from vineda._problem.outputs import Outputs, Reader, Reading, Readings, listed
 from vineda._support.checks import Array
 
 Workers: TypeAlias = int | Executor | Callable[..., Iterable[Any]]
@@ -27,14 +27,13 @@ class Objective:
     # Whether a point at which fun fails still gets its constraints.
     skips: bool = False
 
-    def evaluate(self, points: Array, readings: list[Reading]) -> None:
-        """Appends the results in order, so that an exception loses none of the earlier ones."""
+    def evaluate(self, points: Array, readings: list[Reading]) -> Readings:
+        """Returns the results in order. After an exception, ``readings`` has the earlier ones."""
         if not self.constraints:
             return self._call(points.copy(), readings)
         for part in [points] if self.vectorized else points[:, None]:
-            found: list[Reading] = []
             try:
-                self._call(part.copy(), found)
+                found = listed(self._call(part.copy(), []))
             except Exception as error:
                 if not self.skips or len(part) > 1:
                     raise
@@ -43,11 +42,10 @@ class Objective:
             for one, row in zip(found, levels, strict=True):
                 readings.append(whole := one if isinstance(one, Outputs) else Outputs(one))
                 whole.constraints = row
+        return readings
 
     def __call__(self, points: Array) -> list[Reading]:
-        readings: list[Reading] = []
-        self.evaluate(points, readings)
-        return readings
+        return listed(self.evaluate(points, []))
 
     def portable(self) -> "Objective":
         """Constraints travel by value to any executor. Those that cannot stay with the caller."""
@@ -56,20 +54,19 @@ class Objective:
         except TypeError:
             return replace(self, constraints=None)
 
-    def _call(self, points: Array, readings: list[Reading]) -> None:
+    def _call(self, points: Array, readings: list[Reading]) -> Readings:
         fun, args, decode, reader = self.fun, self.args, self.decode, self.reader
         if self.vectorized:
             results = fun(decode(points) if decode else points, *args)
-            readings += reader.read_all(
-                results, len(points), "with vectorized=True, the result of fun"
-            )
-            return
+            name = "with vectorized=True, the result of fun"
+            return reader.read_all(results, len(points), name)
         takes_floats = not (reader.limited or reader.has_residuals)
         for point in map(decode, points) if decode else points:
             value = fun(point, *args)
             readings.append(
                 value if takes_floats and isinstance(value, float) else reader.read(value)
             )
+        return readings
 
 
 class _ByValue:

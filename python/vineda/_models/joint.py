@@ -16,7 +16,7 @@ from vineda._models.joint_fit import (
     fit_data_margins,
     read_table,
 )
-from vineda._models.margins import MARGINS, FitMargins, Margins, TruncatedMargins
+from vineda._models.margins import MARGINS, FitMargins, Margins, TruncatedMargins, quantiles
 from vineda._models.normal_copula import NormalCopula
 from vineda._models.observations import gappy
 from vineda._models.schema import Schema
@@ -181,7 +181,7 @@ class JointModel(Stored):
 
     def _draw(self, n: int, seed: Seed, known: dict[int, Array]) -> Array:
         if not known:
-            return self._margins.ppf(self.copula.sample(n, seed))
+            return quantiles(self._margins, self.copula.sample(n, seed))
         rng, index, rows = checks.generator(seed), list(known), np.full((n, self.dim), np.nan)
         rows[:, index] = values = np.column_stack(list(known.values()))
         lower, upper = self._possible_box("given", rows)

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -44,6 +45,11 @@ def check_size(copula: CopulaSettings, rows: int, dim: int) -> None:
         checks.room_for(8 * dim * dim, f"a normal copula on {dim:,} variables", "use a short vine")
 
 
+@lru_cache(maxsize=8)
+def _product_kernel(dim: int) -> _core.VineKernel:
+    return _core.VineKernel([], range(dim))
+
+
 def fit_copula(
     copula: CopulaSettings,
     x: Array,
@@ -61,7 +67,7 @@ def fit_copula(
         )
         return Vine._of(copula.fit(u, rng, first, names), names)
     if copula == "product":
-        return Vine._of(_core.VineKernel([], range(x.shape[1])), names)
+        return Vine._of(_product_kernel(x.shape[1]), names)
     check_size(copula, *x.shape)
     if isinstance(margins, NormalMargins):
         deviations = standardized(x)[2]

@@ -85,10 +85,12 @@ class TruncatedMargins(Stored):
     def ppf(self, u: ArrayLike) -> Array:
         """Return each variable's quantile, for one point or each row."""
         rows = variables.rows_of("u", u, checks.probabilities, self.dim)
+        return self._truncated_ppf(np.atleast_2d(rows)).reshape(rows.shape)
+
+    def _truncated_ppf(self, u: Array) -> Array:
         if not self._is_bounded:
-            return self._ppf(np.atleast_2d(rows)).reshape(rows.shape)
-        x = self._ppf(np.atleast_2d(self._kept[0] + rows * self._kept[1]))
-        return x.clip(self._lower, self._upper).reshape(rows.shape)
+            return self._ppf(u)
+        return self._ppf(self._kept[0] + u * self._kept[1]).clip(self._lower, self._upper)
 
     def logpdf(self, x: ArrayLike) -> Array:
         """Return each variable's log-density. A point mass gives 0 at its value."""
@@ -166,7 +168,7 @@ class NormalMargins(TruncatedMargins):
 
     @classmethod
     def _fit(cls, x: Array, lower: Array, upper: Array) -> Self:
-        return cls._of(*standardized(x)[:2], lower, upper)
+        return cls._of(*_core.normal_moments(np.ascontiguousarray(x, np.float64)), lower, upper)
 
     @property
     def mean(self) -> Array:
@@ -283,6 +285,13 @@ class KernelMargins(TruncatedMargins):
 MARGINS: dict[str, type[NormalMargins | KernelMargins]] = {
     margins.kind: margins for margins in (NormalMargins, KernelMargins)
 }
+
+
+def quantiles(margins: Margins, u: Array) -> Array:
+    """For a copula's sample, which the plain margins need not check."""
+    if type(margins) is NormalMargins or type(margins) is KernelMargins:
+        return margins._truncated_ppf(u)
+    return margins.ppf(u)
 
 
 def margin_fitter(margins: str | FitMargins) -> FitMargins:

@@ -177,7 +177,8 @@ def positions(name: str, variables: object, dim: int, names: Names) -> list[int]
 
 def sample_size(n: object, dim: int) -> int:
     count = checks.integer("n", n, 0)
-    checks.room_for(4 * count * dim, f"a sample of n={count:,}", "draw it in parts")
+    if (floats := 4 * count * dim) >= checks.FEW_FLOATS:
+        checks.room_for(floats, f"a sample of n={count:,}", "draw it in parts")
     return count
 
 

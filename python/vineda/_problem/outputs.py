@@ -45,6 +45,12 @@ class Outputs:
 
 
 Reading: TypeAlias = float | Outputs
+# The results of many points. Plain values may stay in their array.
+Readings: TypeAlias = list[Reading] | Array
+
+
+def listed(readings: Readings) -> list[Reading]:
+    return readings if isinstance(readings, list) else [*readings.tolist()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +70,7 @@ class Reader:
         main = self._main(f"{name}[{self.key!r}]", self._pop_main(entries, name))
         return self._checked(main, entries, name)
 
-    def read_all(self, results: Any, n: int, name: str) -> list[Reading]:
+    def read_all(self, results: Any, n: int, name: str) -> Readings:
         """Takes n results in a sequence, or a dict or a table with n rows."""
         if (entries := self._entries(results, is_table=True)) is not None:
             mains = self._mains(f"{name}[{self.key!r}]", self._pop_main(entries, name), n)
@@ -87,6 +93,8 @@ class Reader:
         return residuals
 
     def _entries(self, result: Any, is_table: bool = False) -> dict[Any, Any] | None:
+        if type(result) is np.ndarray:
+            return None
         if isinstance(result, Mapping):
             return dict(result)
         pairs = labelled(result) if is_table and hasattr(result, "columns") else None
@@ -101,13 +109,13 @@ class Reader:
     def _main(self, name: str, result: Any) -> Reading:
         return number(name, result)
 
-    def _mains(self, name: str, results: Any, n: int) -> list[Reading]:
+    def _mains(self, name: str, results: Any, n: int) -> Readings:
         array = numbers(name, results)
         if array.size != n or array.squeeze().ndim > 1:
             raise ValueError(
                 f"{name} must hold {n} numbers, one per point; got shape {array.shape}"
             )
-        return [*array.ravel().tolist()]
+        return array.ravel()
 
     def _checked(self, main: Reading, entries: dict[Any, Any], name: str) -> Reading:
         value = float(main)
@@ -123,7 +131,7 @@ class Reader:
             if type(_entry(entries[key])) not in (float, int, bool):
                 entries[key] = number(f"{name}[{key!r}]", entries[key])
         if not entries:
-            return main
+            return main if isinstance(main, Outputs) else value
         if len(entries) > MOST_OUTPUTS:
             raise ValueError(f"{name} has over {MOST_OUTPUTS} entries; put them in an array")
         for key in entries:

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from vineda._problem.outputs import Outputs, Reading
+from vineda._problem.outputs import Outputs, Reading, Readings
 from vineda._support.checks import Array
 
 T = TypeVar("T")
@@ -20,9 +20,9 @@ class Evaluated(NamedTuple):
     outputs: Mapping[int, Outputs] = {}
 
     @classmethod
-    def of(
-        cls, numbers: Array, readings: Sequence[Reading], errors: Mapping[int, str]
-    ) -> "Evaluated":
+    def of(cls, numbers: Array, readings: Readings, errors: Mapping[int, str]) -> "Evaluated":
+        if isinstance(readings, np.ndarray):
+            return cls(numbers, readings, errors)
         if Outputs not in set(map(type, readings)):
             return cls(numbers, np.array(readings, np.float64), errors)
         outputs = {k: one for k, one in enumerate(readings) if isinstance(one, Outputs)}

@@ -8,7 +8,7 @@ import numpy as np
 
 from vineda._archive.rows import LOCAL
 from vineda._evaluation.evaluator import Evaluator, Outcome
-from vineda._problem.outputs import Reading
+from vineda._problem.outputs import listed
 from vineda._problem.results import Evaluated, moved
 from vineda._run.optimizer import Optimizer
 from vineda._support.checks import Array
@@ -120,27 +120,19 @@ class Dispatcher:
     def _evaluate(self, points: Array) -> Evaluated:
         """The results in the order of the points. An exception loses none that came before it."""
         self._submit(points, range(len(points)))
-        found: list[int] = []
-        values: list[Reading] = []
+        outcomes: list[Outcome] = []
         errors: dict[int, str] = {}
-
-        def results() -> Evaluated:
-            if found == list(range(len(points))):
-                return Evaluated.of(points, values, errors)
-            told = Evaluated.of(points[found], values, moved(errors, found))
-            return told.take(np.argsort(found).tolist())
-
+        found = 0
         try:
-            while len(found) < len(points) and not self._is_hopeless(len(found), errors):
-                outcome = self._collect(points)
-                found += outcome.tickets
-                values += outcome.values
+            while found < len(points) and not (errors and self._is_hopeless(found, errors)):
+                outcomes.append(outcome := self._collect(points))
+                found += len(outcome.tickets)
                 errors.update(outcome.errors)
         except BaseException:
-            if found:
-                self._optimizer._record(results())
+            if outcomes:
+                self._optimizer._record(_in_order(points, outcomes))
             raise
-        return results()
+        return _in_order(points, outcomes)
 
     def _evaluate_aside(self, points: Array) -> Array:
         """For a local search, within a generation."""
@@ -149,7 +141,7 @@ class Dispatcher:
 
     def _is_hopeless(self, found: int, errors: dict[int, str]) -> bool:
         """Waits for the first points, whichever worker has them."""
-        if not errors or len(errors) < found or self._archive.nfail < self._archive.nfev:
+        if len(errors) < found or self._archive.nfail < self._archive.nfev:
             return False
         return all(k in errors for k in range(max(FIRST_FAILURES - self._archive.nfev, 1)))
 
@@ -163,3 +155,14 @@ class Dispatcher:
             optimizer._stop = optimizer.stop or "failed"
         if self._file and not (len(self._unsent) or self._recalled) and self._file.unclaimed:
             optimizer._adopt(self._file.take_unclaimed())
+
+
+def _in_order(points: Array, outcomes: list[Outcome]) -> Evaluated:
+    """The results of those points that have any. A point's ticket is its place."""
+    if len(outcomes) == 1 and outcomes[0].tickets == range(len(points)):
+        return Evaluated.of(points, outcomes[0].values, outcomes[0].errors)
+    found = [ticket for outcome in outcomes for ticket in outcome.tickets]
+    values = [value for outcome in outcomes for value in listed(outcome.values)]
+    errors = {k: text for outcome in outcomes for k, text in outcome.errors.items()}
+    told = Evaluated.of(points[found], values, moved(errors, found))
+    return told.take(np.argsort(found).tolist())

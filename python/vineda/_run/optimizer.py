@@ -36,6 +36,7 @@ from vineda._support.checks import Array, Seed
 # After these many batches in a row that the filter has answered, random grid points stand in for
 # the strategy's. After the second number, the run ends.
 IDLE_BATCHES, MOST_IDLE_BATCHES = 30, 3000
+NOT_SAVING = nullcontext()
 
 
 class Optimizer:
@@ -183,7 +184,7 @@ class Optimizer:
         told = values if isinstance(values, Evaluated) else self._read(points, values)
         if not len(told.values):
             return
-        with self._saving() if self._file else nullcontext():
+        with self._saving() if self._file else NOT_SAVING:
             if self._log and not self._is_driven:
                 self._write_log(told)
             self._end_generation(self._record(told))
@@ -236,7 +237,8 @@ class Optimizer:
         strategy, x0 = state.strategy, state.setup.domain.x0
         uses_cache = archive.cache is not None and not strategy.noise().is_averaging
         is_filtered = uses_cache or state.setup.domain.constraints.has_kept
-        most, parts = state.context.remaining - self._held_back, list[Array]()
+        most = state.context.remaining - self._held_back
+        parts: list[Array] = []
         wanted = min(n or max(strategy.batch(), len(x0) - archive.issued), most)
         while wanted > 0:
             batch, is_again = None, False

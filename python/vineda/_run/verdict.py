@@ -4,6 +4,7 @@ import math
 
 from vineda._run.state import State
 from vineda._search.stopping import MESSAGES
+from vineda._support.arrays import some
 
 # Without a budget, these many evaluations per variable end the search for a first finite value,
 # and any run.
@@ -43,7 +44,7 @@ def reason_to_stop(state: State) -> str | None:
 
 def _has_diverged(state: State) -> bool:
     space, x = state.context.domain.space, state.archive.best.points[0]
-    return bool(((abs(x - space.init_lower) / DIVERGED > space.width) & (space.width > 0)).any())
+    return some((abs(x - space.init_lower) / DIVERGED > space.width) & (space.width > 0))
 
 
 def judged(state: State, stop: str | None) -> tuple[bool, str]:

@@ -25,7 +25,7 @@ def probe_bounds(
         return points
     below, above = best - space.lower, space.upper - best
     gap = np.minimum(below, above)
-    near = np.flatnonzero((gap > 0) & (gap < reach * space.width))
+    near = ((gap > 0) & (gap < reach * space.width)).nonzero()[0]
     if len(near):
         nearest = np.argsort(gap[near] / space.width[near], kind="stable")
         moved = near[nearest[: 1 + rng.integers(2 * len(near))]]

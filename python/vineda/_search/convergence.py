@@ -130,5 +130,9 @@ class Convergence:
 
 def _is_tight(population: Population, space: Space) -> bool:
     half = population.points[: population.size // 2 + 1]
+    # One variable of two points nearly always settles it.
+    first = half.item(0, 0)
+    if abs(half.item(-1, 0) - first) > TIGHT * WIDEST * max(abs(first), 1.0):
+        return False
     unit = np.minimum(space.width / WIDEST, np.maximum(abs(half[0]), 1.0))
     return bool((abs(half - half[0]) <= TIGHT * WIDEST * unit).all())

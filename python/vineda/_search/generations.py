@@ -7,6 +7,7 @@ from vineda._archive.rows import IMPORTED, UNASKED, Rows
 from vineda._search.proposer import Proposer
 from vineda._search.strategy import Task
 from vineda._storage.codec import saved
+from vineda._support.arrays import every
 from vineda._support.checks import Array
 
 # Earlier results are too narrow for a first generation below this deviation, in first boxes.
@@ -51,7 +52,7 @@ class Generations:
                 self.waiting = self.waiting.merged(few)
                 return few.take(slice(0))
         is_current = rows.ids >= self.since
-        new = rows.where(is_current if is_current.all() else is_current | (rows.ids == UNASKED))
+        new = rows if every(is_current) else rows.where(is_current | (rows.ids == UNASKED))
         self.late, self.out = self.late + rows.size - new.size, self.out - new.size
         return new.population
 

@@ -10,6 +10,7 @@ from vineda._archive.rows import Ids
 from vineda._search.strategy import Snapshot, Task
 from vineda._storage.codec import saved
 from vineda._support import checks
+from vineda._support.arrays import some
 from vineda._support.checks import Array
 
 
@@ -105,6 +106,6 @@ def drawn(part: str, points: object, n: int, dim: int) -> Array:
     array: Any = points if is_plain else checks.floats(f"the sample of {part}", points)
     if array.shape != (n, dim):
         raise ValueError(f"{part} must return points of shape {(n, dim)}; got {array.shape}")
-    if np.count_nonzero(np.isnan(array)):
+    if some(np.isnan(array)):
         checks.within(f"the sample of {part}", array, -np.inf, np.inf, "")
     return np.asarray(array)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -18,6 +19,7 @@ def _check_share(share: float) -> None:
         raise ValueError("share must be above 0, such as 0.3")
 
 
+@lru_cache
 def _count(share: float, size: int) -> int:
     """ceil(share · size) of the decimal that was meant, and two at least, to have a spread."""
     return max(math.ceil(round(share * size, 9)), 2)

@@ -15,10 +15,14 @@ Array: TypeAlias = NDArray[np.float64]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 brief = reprlib.repr
+# There is always room for so many.
+FEW_FLOATS = 1e6
 
 
 def integer(name: str, value: object, low: int, high: int = 2**63 - 1) -> int:
     """Accept integers, and floats such as ``1e5`` that are whole."""
+    if type(value) is int and low <= value <= high:
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be an integer; got {brief(value)}")
     number: Any = value
@@ -106,7 +110,9 @@ def probabilities(name: str, value: object) -> Array:
 
 
 def generator(seed: object) -> np.random.Generator:
-    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+    if isinstance(seed, np.random.Generator):
+        return seed
+    if seed is None or isinstance(seed, np.random.SeedSequence):
         return np.random.default_rng(seed)
     if isinstance(seed, bool) or not isinstance(seed, numbers.Integral):
         raise TypeError(f"seed must be an integer, a numpy Generator or None; got {brief(seed)}")
@@ -117,7 +123,7 @@ def generator(seed: object) -> np.random.Generator:
 
 def room_for(count: float, what: str, remedy: str) -> None:
     """Refuse work that needs ``count`` floats if they cannot be had. Rust would abort instead."""
-    if count < 1e6:
+    if count < FEW_FLOATS:
         return
     try:
         if 8 * count <= machine.memory():

@@ -49,6 +49,14 @@ pub fn standardized(
     Ok((means, sds, deviations))
 }
 
+/// Each column's mean and n − 1 standard deviation.
+#[pyfunction]
+pub fn normal_moments(x: PyReadonlyArray2<'_, f64>) -> PyResult<(Vector<'_>, Vector<'_>)> {
+    require(!x.is_empty(), "x must not be empty")?;
+    let moments = normal_margin::moments(values(&x)?, x.shape()[1]);
+    Ok(moments.map(|values| PyArray1::from_vec(x.py(), values)).into())
+}
+
 /// The CDFs of normal margins or, with `inverse`, their quantiles.
 #[pyfunction]
 pub fn normal_margins<'py>(

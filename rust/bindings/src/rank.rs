@@ -1,6 +1,6 @@
 //! Rank statistics.
 
-use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use vineda_core::error::Result;
 use vineda_core::parallel::Watch;
@@ -82,4 +82,15 @@ pub fn mean_ranks<'py>(
             Ok(())
         })
     })
+}
+
+/// A stable argsort. The values may have any stride.
+#[pyfunction]
+pub fn rising_order(x: PyReadonlyArray1<'_, f64>) -> PyResult<Bound<'_, PyArray1<isize>>> {
+    require(x.len() <= MAX_ROWS, "x must have at most 2**31 values")?;
+    let order = match x.as_slice() {
+        Ok(values) => rank::rising_order(values),
+        Err(_) => rank::rising_order(&x.as_array().to_vec()),
+    };
+    Ok(PyArray1::from_iter(x.py(), order.into_iter().map(|row| row as isize)))
 }

@@ -1,5 +1,6 @@
 //! The numerical core of vineda. It works on whole columns and knows nothing of Python.
 
+pub mod differences;
 pub mod error;
 pub mod gaussian_process;
 pub mod kernel_margin;

@@ -5,33 +5,48 @@
 ///
 /// A constant column gets exactly its value and zeros, and no square overflows or underflows.
 pub fn standardize(x: &[f64], dim: usize, out: &mut [f64]) -> [Vec<f64>; 2] {
-    let (first, rows) = (&x[..dim], (x.len() / dim) as f64);
-    let divisors =
-        |scales: &[f64]| Vec::from_iter(scales.iter().map(|&s| if s > 0.0 { s } else { 1.0 }));
     out.copy_from_slice(x);
-    let units = pass(out, first, |cell, first, unit| {
-        *cell -= first;
-        if cell.abs() > unit { cell.abs() } else { unit }
-    });
-    let mut centres = pass(out, &divisors(&units), |cell, unit, sum| {
-        *cell /= unit;
-        sum + *cell
-    });
-    centres.iter_mut().for_each(|sum| *sum /= rows);
-    let mut lengths = pass(out, &centres, |cell, centre, sum| {
-        *cell -= centre;
-        sum + *cell * *cell
-    });
-    lengths.iter_mut().for_each(|sum| *sum = sum.sqrt());
+    let [means, sds, lengths] = centre(out, dim);
     pass(out, &divisors(&lengths), |cell, length, _| {
         *cell /= length;
         0.0
     });
+    [means, sds]
+}
+
+/// The means and the standard deviations of [`standardize`] alone.
+pub fn moments(x: &[f64], dim: usize) -> [Vec<f64>; 2] {
+    let [means, sds, _] = centre(&mut x.to_vec(), dim);
+    [means, sds]
+}
+
+/// Leaves deviations of at most 2, and returns the means, the sds and the deviations' lengths.
+fn centre(table: &mut [f64], dim: usize) -> [Vec<f64>; 3] {
+    let (first, rows) = (table[..dim].to_vec(), (table.len() / dim) as f64);
+    let units = pass(table, &first, |cell, first, unit| {
+        *cell -= first;
+        if cell.abs() > unit { cell.abs() } else { unit }
+    });
+    let mut centres = pass(table, &divisors(&units), |cell, unit, sum| {
+        *cell /= unit;
+        sum + *cell
+    });
+    centres.iter_mut().for_each(|sum| *sum /= rows);
+    let mut lengths = pass(table, &centres, |cell, centre, sum| {
+        *cell -= centre;
+        sum + *cell * *cell
+    });
+    lengths.iter_mut().for_each(|sum| *sum = sum.sqrt());
     let root = (rows - 1.0).max(1.0).sqrt();
     [
         (0..dim).map(|k| first[k] + units[k] * centres[k]).collect(),
         (0..dim).map(|k| units[k] * lengths[k] / root).collect(),
+        lengths,
     ]
+}
+
+fn divisors(scales: &[f64]) -> Vec<f64> {
+    scales.iter().map(|&scale| if scale > 0.0 { scale } else { 1.0 }).collect()
 }
 
 /// Replaces normal scores by the values that they stand for.

@@ -9,6 +9,7 @@ from vineda._archive.rows import Ids, Mask, Rows
 from vineda._problem.variables import Index
 from vineda._search.strategy import Batch
 from vineda._storage.codec import saved
+from vineda._support.arrays import full, largest, some
 from vineda._support.checks import Array
 
 # Idle workers hedge against a slow point with up to so many copies, which benches/pending.py set.
@@ -32,15 +33,16 @@ class Requests:
     @classmethod
     def of(cls, points: Array, width: int) -> "Requests":
         count = len(points)
-        outputs, zeros = np.full((count, width), np.nan), np.zeros((2, count), np.int64)
-        return cls(points, outputs, np.ones(count, bool), zeros[0], zeros[1], {})
+        outputs, zeros = full((count, width), np.nan, float), np.zeros(count, np.int64)
+        return cls(points, outputs, full(count, True, bool), zeros, zeros.copy(), {})
 
     @property
     def is_complete(self) -> bool:
-        return not self.is_open.any()
+        return not some(self.is_open)
 
     def unsent(self) -> Index:
-        return np.flatnonzero(self.is_open & (self.tries == 0))
+        is_untouched = not largest(self.tries) if len(self.tries) else True
+        return (self.is_open if is_untouched else self.is_open & (self.tries == 0)).nonzero()[0]
 
     def overdue(self, archive: Archive) -> Index:
         is_slow = (self.tries <= HEDGES) & archive.is_overtaken(self.last)
@@ -53,24 +55,26 @@ class Requests:
     def send(self, places: Index, ids: Ids) -> Batch:
         places, ids = places[: len(ids)], ids[: len(places)]
         self.last[places] = ids
-        self.tries[places] += 1
-        self.is_open[places[self.tries[places] > MOST_TRIES]] = False
+        self.tries[places] = tries = self.tries[places] + 1
+        if max(tries.tolist(), default=0) > MOST_TRIES:
+            self.is_open[places[tries > MOST_TRIES]] = False
         self.places.update(zip(ids.tolist(), places.tolist(), strict=True))
-        return Batch(self.points[places])
+        return Batch(self.points.take(places, 0))
 
     def fill(self, rows: Rows) -> None:
-        found = [
-            (k, self.places.pop(i)) for k, i in enumerate(rows.ids.tolist()) if i in self.places
-        ]
-        if not found:
+        found = [self.places.pop(i, -1) for i in rows.ids.tolist()]
+        places = np.array(found, np.intp)
+        if -1 in found:
+            rows, places = rows.take(places >= 0), places[places >= 0]
+        if not len(places):
             return
         # The number of constraints shows only with the first result.
         if self.outputs.shape[1] != (width := 1 + rows.constraints.shape[1]):
             self.outputs = np.full((len(self.points), width), np.nan)
-        told, places = np.array(found).T
-        self.points[places], self.is_open[places] = rows.population.points[told], False
-        self.outputs[places, 0] = rows.population.values[told]
-        self.outputs[places, 1:] = rows.constraints[told]
+        self.points[places], self.is_open[places] = rows.population.points, False
+        self.outputs[:, 0][places] = rows.population.values
+        if width > 1:
+            self.outputs[places, 1:] = rows.constraints
 
     def replace(self, places: Index, points: Array) -> None:
         self.points[places], self.outputs[places] = points, np.nan

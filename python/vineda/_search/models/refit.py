@@ -12,6 +12,7 @@ from vineda._archive.population import Population
 from vineda._models.joint import JointModel
 from vineda._models.joint_fit import CopulaSettings, check_size, copula_settings, fit_copula
 from vineda._models.margins import FitMargins, margin_fitter
+from vineda._models.vine_fit import VineSettings
 from vineda._problem.box import Space
 from vineda._search.proposer import Proposer, Told, drawn
 from vineda._search.strategy import Snapshot
@@ -57,6 +58,10 @@ class Refit:
         check_size(self.copula, 1, dim)
         return 100 + (10 if self.copula == "product" else 30) * dim
 
+    @property
+    def _is_random(self) -> bool:
+        return isinstance(self.copula, VineSettings) and self.copula.order == "random"
+
     def __call__(
         self, x: Array, lower: Array, upper: Array, rng: np.random.Generator
     ) -> JointModel:
@@ -91,8 +96,9 @@ class Refitter(Proposer):
         if self.points is None:
             return None
         rng, state = self._rng
-        state["state"]["state"] = self.seed
-        rng.bit_generator.state = state
+        if type(self.fit) is not Refit or self.fit._is_random:
+            state["state"]["state"] = self.seed
+            rng.bit_generator.state = state
         return self.fit(self.points.copy(), self.space.lower, self.space.upper, rng)
 
     def propose(self, n: int, rng: np.random.Generator) -> Array | None:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from vineda._archive.population import Population
-from vineda._archive.rows import Ids, Rows
+from vineda._archive.rows import UNASKED, Ids, Rows
 from vineda._search.strategy import MOST_SEEDS, Batch, Report, Snapshot, Strategy, Task
+from vineda._support.arrays import every
 
 # The turns are the proposers 1, 2 and so on, and this is the search that uses idle workers.
 SPARE = 0
@@ -94,7 +95,8 @@ class RestartLoop(Strategy):
         if self.spare and (spares := rows.where(rows.proposers == SPARE)).size:
             self.spare.tell(spares, rng)
             self.spare = None if self.spare.verdict() else self.spare
-        if (own := rows.where((rows.proposers == self.turn) | (rows.proposers < 0))).size:
+        is_own = rows.proposers == self.turn
+        if (own := rows if every(is_own) else rows.where(is_own | (rows.proposers < 0))).size:
             self._pass_on(own, rng)
         before, self.best, verdict = self.best, archive.best, self.current.verdict()
         is_foreign = archive.leader.proposers.item(0) not in (self.turn, SPARE)
@@ -132,7 +134,7 @@ class RestartLoop(Strategy):
     def _pass_on(self, rows: Rows, rng: np.random.Generator) -> None:
         report, found, seeds = self.report, self.current.report, self.current.report.seeds
         if not self.task.context.archive.is_blind:
-            self.evals += int(np.count_nonzero(rows.ids >= 0))
+            self.evals += rows.size - rows.ids.tolist().count(UNASKED)
         self.current.tell(rows, rng)
         if found.population.size:
             report.population, report.selected = found.population, found.selected

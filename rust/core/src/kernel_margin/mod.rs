@@ -18,6 +18,8 @@ const REACH: f64 = 8.5;
 const TAIL: f64 = 1e-5;
 /// Inversion starts with so many steps on the first few terms.
 const ROUGH_STEPS: usize = 3;
+/// A power of two, so that a probability's entry in the guide table is exact.
+const GUIDES: usize = 256;
 const DENSITY_AT_ZERO: f64 = 0.398_942_280_401_432_7;
 
 /// The centre is `offset` bandwidths from the data point `anchor`. Their sum might round.
@@ -33,6 +35,8 @@ pub struct KernelMargin {
     cells: Vec<Cell>,
     /// F at each cell's right end.
     ends: Vec<f64>,
+    /// A guide table (Chen and Asau, 1974): how many ends are below each k / `GUIDES`.
+    guide: Vec<u32>,
 }
 
 /// 0.9 min(sd, IQR / 1.34) n^(−1/5), or with sd alone if the IQR is zero. It has no floor.
@@ -82,8 +86,24 @@ impl KernelMargin {
             end = cell.at(0.5);
             end
         };
-        let ends = cells.iter_mut().map(join).collect();
-        Self { sorted, bandwidth, cells, ends }
+        let ends: Vec<f64> = cells.iter_mut().map(join).collect();
+        let mut below = 0;
+        let entry = |k: usize| {
+            below +=
+                ends[below..].iter().take_while(|&&end| end < k as f64 / GUIDES as f64).count();
+            below as u32
+        };
+        let guide = (0..=GUIDES).map(entry).collect();
+        Self { sorted, bandwidth, cells, ends, guide }
+    }
+
+    /// The first cell whose right end reaches `p`, or else the last.
+    #[inline(always)]
+    fn cell_of(&self, p: f64) -> &Cell {
+        let k = ((p * GUIDES as f64) as usize).min(GUIDES - 1);
+        let (first, last) = (self.guide[k] as usize, self.guide[k + 1] as usize);
+        let index = first + self.ends[first..last].partition_point(|&end| end < p);
+        &self.cells[index.min(self.cells.len() - 1)]
     }
 
     pub fn cdf(&self, x: f64) -> f64 {
@@ -179,8 +199,7 @@ dispatched! {
             let goal = V::load(simd, chunk).clamp(TAIL, 1.0 - TAIL);
             let mut cells = [&margin.cells[0]; MAX_LANES];
             for (lane, &p) in goal.lanes().iter().enumerate() {
-                let index = margin.ends.partition_point(|&end| end < p);
-                cells[lane] = &margin.cells[index.min(margin.cells.len() - 1)];
+                cells[lane] = margin.cell_of(p);
                 for (row, &term) in series.iter_mut().zip(&cells[lane].series) {
                     row[lane] = term;
                 }

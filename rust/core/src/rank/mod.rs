@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 pub use concordance::{TauMatrix, kendall_tau, tau_and_counts};
 pub use independence::{IndependenceTest, independence_test};
-pub use sort::sorted;
+pub use sort::{rising_order, sorted};
 
 /// The most rows that 32-bit ranks and 64-bit rank sums allow.
 pub const MAX_ROWS: usize = 1 << 31;

@@ -25,6 +25,17 @@ pub fn order(values: &[f64]) -> (Vec<u32>, bool) {
     (keys.iter().map(|key| (key & row_bits) as u32).collect(), has_ties)
 }
 
+/// The rows in rising order of value, with equal values by row and NaN last.
+pub fn rising_order(values: &[f64]) -> Vec<u32> {
+    if !values.iter().fold(false, |any, value| any | value.is_nan()) {
+        return order(values).0;
+    }
+    let (missing, known): (Vec<u32>, Vec<u32>) =
+        (0..values.len() as u32).partition(|&row| values[row as usize].is_nan());
+    let numbers = Vec::from_iter(known.iter().map(|&row| values[row as usize]));
+    order(&numbers).0.into_iter().map(|k| known[k as usize]).chain(missing).collect()
+}
+
 pub fn sorted(values: &[f64]) -> Vec<f64> {
     order(values).0.into_iter().map(|row| values[row as usize]).collect()
 }

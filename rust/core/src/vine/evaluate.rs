@@ -74,6 +74,10 @@ impl Vine {
         watch: &Watch,
     ) -> Result<()> {
         let (dim, empty) = (self.dim(), self.store_for(input, out.len() / self.dim())?);
+        if known == 0 && self.trees.iter().flatten().all(|edge| edge.copula.is_product()) {
+            out.iter_mut().zip(input).for_each(|(cell, w)| *cell = w.clamp(TINY, ALMOST_ONE));
+            return Ok(());
+        }
         watch.fill(out, BLOCK * dim, self.cost_per_row() / dim, |cells, out| {
             let (mut store, mut columns) = (empty.clone(), table::columns(&input[cells], dim));
             for (index, step) in self.steps.iter().enumerate() {

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from vineda import _core
 from vineda._search.local.sqp.differences import Slopes, Stencil, solved
 from vineda._search.local.sqp.frame import Frame
 from vineda._search.local.sqp.quantisation import Quantisation
 from vineda._search.local.sqp.steps import EPSILON
 from vineda._storage.codec import saved
+from vineda._support.arrays import every
 from vineda._support.checks import Array
 
 # Differences are forward, then central, then so much wider that a kink shows.
@@ -76,10 +78,8 @@ class BFGS:
         else:
             rise = max(100 * noise, 1e-8 * gain, is_central * min(1e6 * noise, 1e-4 * value))
             steps, least = self.factor.T * math.sqrt(rise), 1e-12
-            steps /= np.maximum(100 * (abs(steps) / np.maximum(size, 1.0)).max(axis=1), 1.0)[
-                :, None
-            ]
-        steps = steps / np.minimum((abs(steps) / size).max(axis=1) / least, 1.0)[:, None]
+        is_capped = not self.is_constrained and self.factor is not None
+        _core.resize_steps(steps, size, is_capped, least)
         if self.precision < WIDE:
             return steps, is_central
         first, second = np.triu_indices(len(steps) * (len(steps) <= MOST_CROSSED), 1)
@@ -145,7 +145,7 @@ class BFGS:
 
     def _set(self, factor: Array) -> None:
         inverse = solved(factor.T, np.eye(factor.shape[1])).T
-        if self.factor is None or np.isfinite(inverse).all():
+        if self.factor is None or every(np.isfinite(inverse)):
             self.factor, self.inverse = factor, inverse
 
     def _update(self, step: Array, change: Array) -> None:
@@ -161,13 +161,13 @@ class BFGS:
             y, curvature = share * y + (1 - share) * s, least * square
         if curvature < square:
             # BFGS is slow to lengthen steps that are too short, so all lengthen (Al-Baali, 1998).
-            root = np.sqrt(np.minimum(square / curvature, 4.0))
+            root = np.sqrt(min(square / curvature, 4.0))
             factor, inverse, s, y = factor * root, inverse / root, s / root, y * root
             square = s @ s
         v = s / np.sqrt(curvature * square) - y / curvature
         factor = factor + (factor @ s)[:, None] * v
         inverse = inverse - (s * np.sqrt(curvature / square))[:, None] * (v @ inverse)
-        if math.isfinite(factor.sum() + inverse.sum()):
+        if every(np.isfinite(factor + inverse.T)):
             self.factor, self.inverse = factor, inverse
 
 

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vineda import _core
 from vineda._problem.minimum_norm import LARGE, minimum_norm
 from vineda._search.local.requests import Requests
 from vineda._search.local.sqp.frame import Frame
 from vineda._storage.codec import saved
+from vineda._support.arrays import full, some
 from vineda._support.checks import Array
 
 # A step whose effect is lost in rounding grows by this factor, these many times at most.
@@ -42,10 +44,10 @@ class Stencil:
     @classmethod
     def of(cls, frame: Frame, centre: Array, steps: Array, seconds: Any, width: int) -> "Stencil":
         """``seconds`` holds each step's second multiple, or is None for forward differences."""
-        multiples = np.ones((len(steps), 1 if seconds is None else 2))
+        multiples, offsets = full((len(steps), 1 if seconds is None else 2), 1.0, float), steps
         if seconds is not None:
             multiples[:, 1] = seconds
-        offsets = (multiples[:, :, None] * steps[:, None]).reshape(-1, steps.shape[1])
+            offsets = (multiples[:, :, None] * steps[:, None]).reshape(-1, steps.shape[1])
         requests = Requests.of(frame.moved(centre, offsets), width)
         return cls(frame, centre, steps, multiples, requests)
 
@@ -74,23 +76,13 @@ class Stencil:
 
         The quotients use the steps as rounding left them. Without a value, a step counts as none.
         """
-        count, order = self.multiples.shape
-        taken = self.frame.steps(self.centre, self.requests.points).reshape(count, order, -1)
-        changes = (self.requests.outputs - outputs).reshape(count, order, -1)
-        is_finite = np.isfinite(changes)
-        is_known = is_finite[:, :, 0 if math.isfinite(outputs[0]) else -1]
-        changes = np.where(is_finite, changes, 0.0)
-        weights, second = is_known / self.multiples, np.full(count, np.nan)
-        if order == 2:
-            # The parabola through the centre and the multiples 1 and b.
-            b, is_whole = self.multiples[:, 1], is_known.all(axis=1)
-            weights[is_whole] *= np.column_stack([b / (b - 1), 1 / (1 - b)])[is_whole]
-            curved = 2 * (changes[:, 0, 0] - changes[:, 1, 0] / b) / (1 - b)
-            second = np.where(is_whole, curved, np.nan)
-        steps, rises = ((weights[:, None] @ table)[:, 0] for table in (taken, changes))
-        if order == 1 and expected is not None:
+        tables = self.multiples, self.requests.points, self.requests.outputs
+        steps, rises, second, effects = _core.difference_quotients(
+            self.frame.fields, self.centre, outputs, tables
+        )
+        if self.order == 1 and expected is not None:
             rises[:, 0] -= np.where(rises[:, 0], expected / 2, 0.0)
-        return Slopes(solved(steps, rises).T, second, (abs(changes[:, :, 0]) > noise).any(axis=1))
+        return Slopes(solved(steps, rises).T, second, effects > noise)
 
     def _retake(self, rows: Any, factor: float) -> bool:
         self.steps[rows] *= factor
@@ -102,15 +94,12 @@ class Stencil:
 
 def solved(matrix: Array, right: Array) -> Array:
     """The shortest solution of matrix @ x = right, where the rows may differ greatly in size."""
-    sizes = abs(matrix).max(axis=1, keepdims=True)
-    least = sizes.min()
-    if not least > 0:
-        sizes = np.where(sizes > 0, sizes, np.inf)
-    matrix, right = matrix / sizes, right / sizes
+    matrix, right = matrix.copy("K"), right.copy("K")
+    is_full = _core.equilibrate(matrix, right)
     try:
-        if matrix.shape[0] == matrix.shape[1] and least > 0:
+        if matrix.shape[0] == matrix.shape[1] and is_full:
             return np.asarray(np.linalg.solve(matrix, right), np.float64)
-        if LARGE < matrix.shape[0] < matrix.shape[1] and least > 0:
+        if LARGE < matrix.shape[0] < matrix.shape[1] and is_full:
             # The normal equations are cheaper than an SVD, and good enough if the residual says so.
             found: Array = matrix.T @ np.linalg.solve(matrix @ matrix.T, right)
             if (abs(matrix @ found - right) <= 1e-12 * abs(right).max(axis=0)).all():
@@ -128,6 +117,8 @@ def inward(steps: Array, room: Array, normals: Array, gaps: Array) -> tuple[Arra
     A wall is a normal and its gap. Also returns each step's second multiple: −1 if there is room
     for that, and otherwise 2.
     """
+    if not len(normals) and not some(4 * abs(steps) > np.minimum(-room[0], room[1])):
+        return steps, full(len(steps), -1.0, float)
     effects = np.concatenate([steps.T, -steps.T, normals @ steps.T])
     gaps, sizes = np.concatenate([-room[0], room[1], gaps]), abs(effects).max(axis=1)
     is_near = (4 * sizes > gaps) & (sizes > 0)

@@ -9,6 +9,7 @@ from vineda._search.local.sqp.bfgs import BFGS
 from vineda._search.local.sqp.line_search import LineSearch
 from vineda._search.local.sqp.steps import Linearised, newton_step, restoring_step
 from vineda._storage.codec import saved
+from vineda._support.arrays import largest
 from vineda._support.checks import Array
 
 
@@ -42,7 +43,7 @@ class SearchDirection:
         step, penalties, slope = found
         factor = frame.directions.T if model.factor is None else model.factor
         noise = 0.0 if restores else noise + float(penalties @ limits.rounding)
-        length = min(1.001 * reach / max(abs(step).max(), 1e-300), self.caution)
+        length = min(1.001 * reach / max(largest(abs(step)), 1e-300), self.caution)
         return LineSearch(
             frame, point, outputs, step, factor, limits, penalties, restores, noise, slope, length
         )

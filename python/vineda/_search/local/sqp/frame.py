@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from vineda import _core
 from vineda._problem.domain import Domain
 from vineda._problem.variables import Index
 from vineda._storage.codec import saved
@@ -32,6 +33,11 @@ class Frame:
     def reals(self) -> Index:
         return self.domain.space.reals
 
+    @property
+    def fields(self) -> tuple[Index, Array, Array]:
+        """As the core takes a frame."""
+        return self.domain.space.reals, self.scale, self.limits
+
     @cached_property
     def directions(self) -> Array:
         """Orthonormal rows that span the moves along the linear equalities."""
@@ -54,13 +60,7 @@ class Frame:
 
     def moved(self, point: Array, steps: Array) -> Array:
         """A point within the limits for each row of steps."""
-        moved = point[self.reals] + steps * self.scale
-        moved = np.fmin(np.fmax(moved, self.limits[0]), self.limits[1])
-        if len(self.scale) == len(point):
-            return np.asarray(moved, np.float64)
-        points = np.tile(point, (len(steps), 1))
-        points[:, self.reals] = moved
-        return points
+        return _core.moved_points(self.fields, point, steps)
 
     def steps(self, point: Array, points: Array) -> Array:
         return (points - point).take(self.reals, axis=-1) / self.scale

@@ -8,6 +8,7 @@ import numpy as np
 from vineda._search.local.sqp.frame import Frame
 from vineda._search.local.sqp.steps import Linearised, newton_step
 from vineda._storage.codec import saved
+from vineda._support.arrays import every
 from vineda._support.checks import Array
 
 # Trials until something is gained, to improve on a gain, and to find the edge of a cliff.
@@ -73,7 +74,7 @@ class LineSearch:
             return None
         self.length = length
         trial = self.trial()
-        return None if (trial == point).all() or (trial == self.start).all() else trial
+        return None if every(trial == point) or every(trial == self.start) else trial
 
     def cliff(self) -> tuple[float, float, float] | None:
         """The lengths on both sides of a jump in the merit, and its height, if there is one."""

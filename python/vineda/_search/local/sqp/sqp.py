@@ -17,6 +17,7 @@ from vineda._search.local.sqp.line_search import LineSearch
 from vineda._search.local.sqp.quantisation import Quantisation, quantum
 from vineda._search.models.normal import scaled_model
 from vineda._search.strategy import Batch, Report, Snapshot, Strategy, Task
+from vineda._support.arrays import every, largest
 from vineda._support.checks import Array
 
 # A descent gives up when it twice expects to gain less than this share of its lag behind the best.
@@ -99,10 +100,12 @@ class SQP(Strategy):
             # Idle workers evaluate the gradient at the trial point speculatively.
             with np.errstate(all="ignore"):
                 self.stencil = self._stencil(self.trial.points[0].copy())
-        for due in (Requests.unsent, partial(Requests.overdue, archive=archive)):
-            for requests in self._requests():
-                if len(places := due(requests)):
-                    return requests.send(places, ids)
+        for requests in self._requests():
+            if len(places := requests.unsent()):
+                return requests.send(places, ids)
+        for requests in self._requests():
+            if len(places := requests.overdue(archive)):
+                return requests.send(places, ids)
         return None
 
     def tell(self, rows: Rows, rng: np.random.Generator) -> None:
@@ -209,7 +212,7 @@ class SQP(Strategy):
     def _measured(self, stencil: Stencil) -> None:
         model, frame, value = self.model, self.frame, self.outputs.item(0)
         found = stencil.requests.outputs[:, 0]
-        model.quantum = quantum(np.append(value, found[:7]))
+        model.quantum = quantum(np.array([value, *found[:7].tolist()]))
         noise, is_first = self._noise, model.factor is None and not model.is_constrained
         if stencil.mend(value, noise, may_grow=is_first):
             return
@@ -217,7 +220,7 @@ class SQP(Strategy):
         if stencil.cliff < math.inf:
             return self._fence(stencil)
         slopes = stencil.slopes(self.outputs, noise, model.expected(stencil.steps))
-        if not np.isfinite(slopes.gradients).all():
+        if not every(np.isfinite(slopes.gradients)):
             return self._end("stalled")
         if model.is_constrained and self._is_too_fine(stencil, slopes):
             self.stencil = self._stencil(self.point)
@@ -300,7 +303,7 @@ class SQP(Strategy):
         step = self.frame.steps(self.point, line.best[0])
         self.last_step, self.direction.stride = (
             None if line.restores else step,
-            float(abs(step).max()),
+            largest(abs(step)),
         )
         self.point, self.outputs = line.best
         is_idle = fall <= 4 * line.noise or (self.model.is_constrained and fall < 1e-3 * self.gain)

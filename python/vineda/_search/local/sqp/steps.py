@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from vineda._problem.minimum_norm import minimum_norm
 from vineda._search.local.sqp.differences import solved
 from vineda._storage.codec import saved
+from vineda._support.arrays import every
 from vineda._support.checks import Array
 
 EPSILON = 2.0**-52
@@ -75,7 +76,7 @@ def newton_step(
     """Minimises the model with jacobian @ step within ``needs``, and the step within ``room``."""
     slope = gradient @ factor
     step = -factor @ slope
-    if not len(jacobian) and (room[0] <= step).all() and (step <= room[1]).all():
+    if not len(jacobian) and every(room[0] <= step) and every(step <= room[1]):
         return Step(step, np.empty(0), gradient)
     if not len(jacobian) and len(factor) > MANY and factor.shape[1] == len(factor):
         return Step(_boxed(factor, step, room), np.empty(0), gradient)
