@@ -19,7 +19,6 @@ import numpy as np
 from modcma import c_maes
 
 import vineda
-from harness import print_header, print_row
 
 DIM, EVALUATIONS, GENERATIONS = 10, 20_000, 100
 FUNCTIONS = [1, 8, 10, 15, 21]
@@ -84,7 +83,8 @@ def compare(name: str, ours: Work, theirs: Work, seeds: int) -> None:
     ours(0), theirs(0)  # Imports are not the solver's time.
     times = np.array([[microseconds(w, s + 1) for w in (ours, theirs)] for s in range(seeds)])
     own, other = np.median(times, axis=0)
-    print_row(name, f"{own:.2f}", f"{other:.2f}", f"{np.median(times[:, 0] / times[:, 1]):.2f}")
+    ratio = np.median(times[:, 0] / times[:, 1])
+    print(f"| {name} | {own:.1f} | {other:.1f} | {ratio:.1f} |", flush=True)
 
 
 def main() -> None:
@@ -93,7 +93,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=9, help="UMDA takes ten times as many")
     args = parser.parse_args()
     vineda.set_num_threads(1)
-    print_header("Work", "vineda, µs", "Peer, µs", "Ratio")
+    print("| Work | vineda, µs | Peer, µs | Ratio |\n|---|---|---|---|")
     for f in args.functions:
         compare(f"An evaluation of f{f}", partial(default, f), partial(bipop, f), args.seeds)
     compare("A generation of UMDA(100)", umda, plain_numpy, 10 * args.seeds)
