@@ -1,4 +1,4 @@
-"""The CPU time of the optimiser's loop on one thread, as a ratio to a peer that takes turns with it.
+"""The CPU time of the loop on one thread, as a ratio to a peer that takes turns with it.
 
 The default runs beside the C++ BIPOP-CMA-ES of modcma on BBOB functions in 10 variables. Both call
 ioh from Python, and its time counts. There is no target, so restarts count too. UMDA(100) runs on

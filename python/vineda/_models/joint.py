@@ -175,9 +175,12 @@ class JointModel(Stored):
         ['dog', 'dog']
         """
         n, as_frame = variables.sample_size(n, self.dim), checks.flag("as_frame", as_frame)
-        known = variables.conditions(given, n, checks.finite, self.dim, self.names, self._readers)
+        known = {} if given is None else self._conditions(given, n)
         x = self._draw(n, seed, known)
         return self._table.frame(x, known) if as_frame else x
+
+    def _conditions(self, given: Given, n: int) -> dict[int, Array]:
+        return variables.conditions(given, n, checks.finite, self.dim, self.names, self._readers)
 
     def _draw(self, n: int, seed: Seed, known: dict[int, Array]) -> Array:
         if not known:

@@ -26,7 +26,7 @@ def _repaired(matrix: Array) -> tuple[Array, Array]:
     floor near zero would take a direction out of the search for good.
     """
     matrix = (matrix + matrix.T) / 2
-    np.fill_diagonal(matrix, 1.0)
+    matrix.flat[:: len(matrix) + 1] = 1.0
     try:
         return matrix, np.asarray(np.linalg.cholesky(matrix), np.float64)
     except np.linalg.LinAlgError:

@@ -302,17 +302,18 @@ class Vine(Copula):
             exact if the trees let these variables come first, which ``first`` in `select` and
             `fit` ensures. Otherwise each row is the end of its own Markov chain.
         """
-        n = variables.sample_size(n, self.dim)
-        known = variables.conditions(given, n, checks.probabilities, self.dim, self.names)
+        dim = self.dim
+        n = variables.sample_size(n, dim)
+        known = variables.conditions(given, n, checks.probabilities, dim, self.names)
         rng, kernel = checks.generator(seed), self._kernel
         if known:
             kernel = kernel.reordered(sorted(self.order, key=lambda k: k not in known))
             if set(kernel.order()[: len(known)]) != set(known):
-                lower, upper = np.zeros((n, self.dim)), np.ones((n, self.dim))
+                lower, upper = np.zeros((n, dim)), np.ones((n, dim))
                 for index, values in known.items():
                     lower[:, index] = upper[:, index] = values
                 return boxes.sample(kernel, lower, upper, rng)
-        w = rng.random((n, self.dim))
+        w = rng.random((n, dim))
         for index, values in known.items():
             w[:, index] = values
         return kernel.transform(w, len(known), False)

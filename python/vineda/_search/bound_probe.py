@@ -27,9 +27,9 @@ def probe_bounds(
     gap = np.minimum(below, above)
     near = ((gap > 0) & (gap < reach * space.width)).nonzero()[0]
     if len(near):
-        nearest = np.argsort(gap[near] / space.width[near], kind="stable")
+        nearest = (gap[near] / space.width[near]).argsort(kind="stable")
         moved = near[nearest[: 1 + rng.integers(2 * len(near))]]
         bound = np.where(below < above, space.lower, space.upper)[moved]
-        points = np.vstack([points[:-1], best])
+        points = np.concatenate([points[:-1], best[None]])
         points[-1, moved] = bound + LEFT * (best[moved] - bound)
     return points

@@ -13,6 +13,7 @@ from vineda._search.precision import NOISE_BAND, Precision
 from vineda._search.stopping import Stopping
 from vineda._search.strategy import MOST_SEEDS, Report, Task
 from vineda._storage.codec import saved
+from vineda._support.arrays import every
 
 # These are relative: to the values' own size, and to the first box. A box counts for no more than
 # WIDEST times the size of a variable, since people write huge limits for none.
@@ -132,7 +133,8 @@ def _is_tight(population: Population, space: Space) -> bool:
     half = population.points[: population.size // 2 + 1]
     # One variable of two points nearly always settles it.
     first = half.item(0, 0)
-    if abs(half.item(-1, 0) - first) > TIGHT * WIDEST * max(abs(first), 1.0):
+    most = TIGHT * WIDEST * min(space.width.item(0) / WIDEST, max(abs(first), 1.0))
+    if abs(half.item(-1, 0) - first) > most:
         return False
     unit = np.minimum(space.width / WIDEST, np.maximum(abs(half[0]), 1.0))
-    return bool((abs(half - half[0]) <= TIGHT * WIDEST * unit).all())
+    return every(abs(half - half[0]) <= TIGHT * WIDEST * unit)

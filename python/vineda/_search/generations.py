@@ -52,7 +52,10 @@ class Generations:
                 self.waiting = self.waiting.merged(few)
                 return few.take(slice(0))
         is_current = rows.ids >= self.since
-        new = rows if every(is_current) else rows.where(is_current | (rows.ids == UNASKED))
+        if every(is_current):
+            self.out -= len(is_current)
+            return rows.population
+        new = rows.where(is_current | (rows.ids == UNASKED))
         self.late, self.out = self.late + rows.size - new.size, self.out - new.size
         return new.population
 

@@ -44,7 +44,7 @@ def real(name: str, value: object, low: float = -math.inf, high: float = math.in
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not (type(value) is bool or isinstance(value, np.bool_)):
         raise TypeError(f"{name} must be True or False; got {brief(value)}")
     return bool(value)
 

@@ -52,9 +52,9 @@ class CoordinateSearch(Proposer):
         low, high = self.task.space.init_lower[variable], self.task.space.init_upper[variable]
         edges = np.concatenate([[min(low, values[0])], values, [max(high, values[-1])]])
         ranks = np.concatenate([ranks[:1], ranks, ranks[-1:]])
-        gaps = np.diff(edges)
+        gaps = edges[1:] - edges[:-1]
         mass = gaps / (1 + ranks[1:] + ranks[:-1]) * rng.lognormal(0, 0.3, len(gaps))
-        chosen = np.resize(np.argsort(-mass)[:n], n)
+        chosen = (-mass).argsort().take(np.arange(n), mode="wrap")
         drawn: Array = edges[chosen] + gaps[chosen] * rng.beta(4, 4, n)
         return drawn
 

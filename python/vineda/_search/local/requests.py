@@ -9,7 +9,7 @@ from vineda._archive.rows import Ids, Mask, Rows
 from vineda._problem.variables import Index
 from vineda._search.strategy import Batch
 from vineda._storage.codec import saved
-from vineda._support.arrays import full, largest, some
+from vineda._support.arrays import full, some
 from vineda._support.checks import Array
 
 # Idle workers hedge against a slow point with up to so many copies, which benches/pending.py set.
@@ -41,8 +41,8 @@ class Requests:
         return not some(self.is_open)
 
     def unsent(self) -> Index:
-        is_untouched = not largest(self.tries) if len(self.tries) else True
-        return (self.is_open if is_untouched else self.is_open & (self.tries == 0)).nonzero()[0]
+        is_unsent: Mask = self.is_open & ~self.tries.astype(bool)
+        return is_unsent.nonzero()[0]
 
     def overdue(self, archive: Archive) -> Index:
         is_slow = (self.tries <= HEDGES) & archive.is_overtaken(self.last)

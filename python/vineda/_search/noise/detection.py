@@ -114,9 +114,10 @@ class NoiseDetection(Strategy):
 
     def _plan(self) -> None:
         archive = self.task.context.archive
-        point, value = archive.best.points[0], archive.best.values.item(0)
-        can_repeat = math.isfinite(value) and (archive.returned >= 0 or self._is_final)
-        is_confirming = can_repeat and self._is_final and point.tobytes() != self.confirmed
+        best, is_final = archive.best, self._is_final
+        point, value = best.points[0], best.values.item(0)
+        can_repeat = math.isfinite(value) and (archive.returned >= 0 or is_final)
+        is_confirming = can_repeat and is_final and point.tobytes() != self.confirmed
         self.wants_confirmation = is_confirming
         if self.check or not can_repeat:
             return

@@ -100,7 +100,8 @@ class RestartLoop(Strategy):
             self._pass_on(own, rng)
         before, self.best, verdict = self.best, archive.best, self.current.verdict()
         is_foreign = archive.leader.proposers.item(0) not in (self.turn, SPARE)
-        if not verdict and is_foreign and report.precision.beats(self.best, before):
+        is_new = is_foreign and self.best is not before
+        if not verdict and is_new and report.precision.beats(self.best, before):
             verdict = (
                 "overtaken" if self.schedule.yields_to(self.best, before, self.evals) else None
             )

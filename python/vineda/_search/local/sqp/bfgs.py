@@ -161,7 +161,7 @@ class BFGS:
             y, curvature = share * y + (1 - share) * s, least * square
         if curvature < square:
             # BFGS is slow to lengthen steps that are too short, so all lengthen (Al-Baali, 1998).
-            root = np.sqrt(min(square / curvature, 4.0))
+            root = np.sqrt(np.minimum(square / curvature, 4.0))
             factor, inverse, s, y = factor * root, inverse / root, s / root, y * root
             square = s @ s
         v = s / np.sqrt(curvature * square) - y / curvature

@@ -29,14 +29,14 @@ class Frame:
         limits = np.array([space.lower, space.upper]).clip(-LARGEST, LARGEST)
         return cls(domain, scale[space.reals], limits[:, space.reals])
 
-    @property
+    @cached_property
     def reals(self) -> Index:
         return self.domain.space.reals
 
     @property
     def fields(self) -> tuple[Index, Array, Array]:
         """As the core takes a frame."""
-        return self.domain.space.reals, self.scale, self.limits
+        return self.reals, self.scale, self.limits
 
     @cached_property
     def directions(self) -> Array:

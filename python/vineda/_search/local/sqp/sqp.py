@@ -95,14 +95,14 @@ class SQP(Strategy):
             shift = 0.0 if self.jitter is None else rng.uniform(-self.jitter, self.jitter)
             start = domain.polytope.project(domain.space.repair((self.point + shift)[None]))
             self.trial = Requests.of(start, 1)
-        is_idle = self.trial and not self.stencil and not len(self.trial.unsent())
-        if self.trial and is_idle and (self.line or self._can_speculate):
+        if self.trial and len(places := self.trial.unsent()):
+            return self.trial.send(places, ids)
+        if self.trial and not self.stencil and (self.line or self._can_speculate):
             # Idle workers evaluate the gradient at the trial point speculatively.
             with np.errstate(all="ignore"):
                 self.stencil = self._stencil(self.trial.points[0].copy())
-        for requests in self._requests():
-            if len(places := requests.unsent()):
-                return requests.send(places, ids)
+        if self.stencil and len(places := self.stencil.requests.unsent()):
+            return self.stencil.requests.send(places, ids)
         for requests in self._requests():
             if len(places := requests.overdue(archive)):
                 return requests.send(places, ids)
