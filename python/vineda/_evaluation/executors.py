@@ -1,4 +1,4 @@
-"""Crews of the caller's own workers: an Executor, or a function like ``map``."""
+"""Backends of the caller's own workers: an Executor, or a function like ``map``."""
 
 import contextlib
 import queue
@@ -10,6 +10,7 @@ from typing import Any
 from vineda._evaluation.tasks import Done, Job, attempt, attempt_all
 
 SIZE_ATTRIBUTES = ("_max_workers", "num_workers", "_processes", "max_workers")
+ONE_RESULT_EACH = "workers must return one result per item, as map does"
 
 
 def size_of(workers: object) -> int | None:
@@ -18,8 +19,17 @@ def size_of(workers: object) -> int | None:
     return next((size for size in sizes if isinstance(size, int) and size > 0), None)
 
 
+def initializer_of(workers: object) -> tuple[Callable[..., object] | None, Any]:
+    """That of an executor, a pool or their ``map``, with its arguments. These are private too."""
+    owner: Any = getattr(workers, "__self__", workers)
+    if hasattr(owner, "_create_worker_context"):  # A ThreadPoolExecutor from Python 3.14 on.
+        context = owner._create_worker_context()
+        return getattr(context, "initializer", None), getattr(context, "initargs", ())
+    return getattr(owner, "_initializer", None), getattr(owner, "_initargs", ())
+
+
 class Executing:
-    """A `Crew` on an Executor, which lives on afterwards and is left with no work of ours."""
+    """A `Backend` on an Executor, which lives on afterwards and is left with no work of ours."""
 
     def __init__(self, executor: Any, slots: int, batches: bool = False) -> None:
         self._executor, self._slots, self._batches = executor, slots, batches
@@ -76,7 +86,7 @@ class Executing:
 
 
 class Mapping:
-    """A `Crew` on a function like ``map``. With ``map`` itself, work stays in this process."""
+    """A `Backend` on a function like ``map``. With ``map`` itself, work stays in this process."""
 
     def __init__(self, mapper: Callable[..., Iterable[Any]]) -> None:
         self._map = mapper
@@ -109,10 +119,11 @@ class Mapping:
             match next(results, None):
                 case (int(k), Done() as done) if k in waiting:
                     key = waiting.pop(k)
-                    if waiting or next(results, None) is None:
-                        yield key, done
-                        continue
-            raise ValueError("workers must return one result per item, as map does")
+                case _:
+                    raise ValueError(ONE_RESULT_EACH)
+            if not waiting and next(results, None) is not None:
+                raise ValueError(ONE_RESULT_EACH)
+            yield key, done
 
 
 def _attempt_numbered(function: Callable[[Any], Any], pair: tuple[int, Any]) -> tuple[int, Done]:
