@@ -83,3 +83,13 @@ def test_the_surrogate_returns_after_its_descent():
     walk = Walk("auto")
     assert walk.after("smooth", 10, gained=True) == "descent"
     assert walk.after("converged", 10, gained=True, matched=True) == "surrogate"
+
+
+@pytest.mark.parametrize(("do_agree", "low", "high"), [(True, 0.0, 0.1), (False, 0.3, 0.45)])
+def test_starts_that_keep_reaching_the_best_value_lose_their_share(do_agree, low, high):
+    walk, spent = Walk(), Counter()
+    step = walk.after("converged", gained=True, matched=True)
+    while spent.total() < 9000:
+        spent[step] += 100
+        step = walk.after("converged", matched=do_agree)
+    assert low < spent["multistart"] / spent.total() < high

@@ -31,7 +31,8 @@ CONSTRAINED_STARTS, FITTING_STARTS = 8, 2
 SWITCHES, MOST_SWITCHES = 0.3, 10
 # Up to so many switches of integers come before the first large search.
 FEW_SWITCHES = 8
-# Accept a constrained optimum once so many SQP runs reach it.
+# So many starts that reach the best value confirm a constrained optimum. If they are half of all
+# starts, more of them are unlikely to pay.
 AGREEING = 3
 # So many large searches in a row that come no nearer to feasibility show a contradiction. It takes
 # one more with a budget, and two more if none has converged on the same violation.
@@ -238,7 +239,10 @@ class Ledger(Bipop):
         elif len(domain.x0):
             count, share = FITTING_STARTS, FITTING if is_smooth else LEAST
         else:
-            is_paying = self.leader in MULTISTART and self.failed_starts < PAYING
+            is_unimodal = self.agreeing >= max(AGREEING, self.failed_starts / 2)
+            is_paying = (
+                self.leader in MULTISTART and self.failed_starts < PAYING and not is_unimodal
+            )
             share = LEADING if is_paying else MIXED if self.can_climb else LEAST
             count, share = 0, share * (is_smooth and not self.are_coordinates_due())
         if not self.large_count:
