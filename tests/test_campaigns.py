@@ -35,3 +35,17 @@ def test_a_campaign_with_rounded_points(keeps_one_sheet, tmp_path):
         best = json.loads(shell("tell", problem, tmp_path / "day.csv", "--json"))
     assert (best["nfev"], best["params"]["salt"], best["fun"] > 8.7) == (42, "some", True)
     assert json.loads(shell("tell", problem, tmp_path / "day.csv", "--json")) == best
+
+
+def test_rows_that_are_told_again(tmp_path):
+    (problem := tmp_path / "lab.toml").write_text("[variables]\nacid = [0, 9]\n")
+
+    def tell(*rows):
+        (sheet := tmp_path / "day.csv").write_text("\n".join(["acid,value", *rows, ""]))
+        return CliRunner().invoke(main, ["tell", str(problem), str(sheet)]).stderr
+
+    assert tell("0.12345678901234566,87", "2,failed") == "Took 2 new of 2 rows.\n"
+    # A spreadsheet keeps 15 digits.
+    assert tell("0.123456789012346,87", "2,failed") == "Took 0 new of 2 rows.\n"
+    assert tell("0.123456789012346,87", "2,0") == "Took 1 new of 2 rows.\n"
+    assert "had the value 87 and now has 8.7. Both count" in tell("0.123456789012346,8.7", "2,0")

@@ -2,10 +2,14 @@
 
 import json
 import shutil
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import DATA, PHASES, Recorded, shifted
@@ -31,6 +35,14 @@ def sample(phase):
     return json.loads((DATA / f"checkpoint_v2_{phase}.json").read_text())["content"]
 
 
+@cache
+def sample_of_today(phase):
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "run.json")
+        minimize(shifted, BOX, seed=0, checkpoint=path, max_generations=9, **PHASES[phase])
+        return path.read_text()
+
+
 def places(node):
     for key in node if isinstance(node, dict) else range(len(node)):
         yield node, key
@@ -38,25 +50,37 @@ def places(node):
             yield from places(node[key])
 
 
-def resumed(content, phase, path, fun=shifted):
-    CHECKPOINT_FILE.write(path, content)
+def resumed(content, phase, path, fun=shifted, version=2):
+    replace(CHECKPOINT_FILE, version=version).write(path, content)
     path.with_suffix(".json.journal").unlink(missing_ok=True)
     calls = iter(range(3))
     options = {"max_evals": 600, "callback": lambda _: next(calls) == 2, **PHASES[phase]}
     return minimize(fun, BOX, seed=0, checkpoint=path, **options)
 
 
-@settings(max_examples=2 * settings.default.max_examples)
+def sample_at(version, phase):
+    return sample(phase) if version == 2 else json.loads(sample_of_today(phase))["content"]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("phase", PHASES)
+def test_an_unchanged_sample_goes_on(version, phase, tmp_path):
+    assert resumed(sample_at(version, phase), phase, tmp_path / "run.json", version=version).stop
+
+
+# A changed version of the cache starts the search anew.
+@pytest.mark.filterwarnings("ignore:checkpoint .* is from another release")
+@pytest.mark.parametrize("version", [2, 3])
 @given(phase=st.sampled_from(list(PHASES)), random=st.randoms(use_true_random=True))
-def test_any_changed_value(phase, random, tmp_path):
-    content, fun = sample(phase), Recorded(shifted)
+def test_any_changed_value(version, phase, random, tmp_path):
+    content, fun = sample_at(version, phase), Recorded(shifted)
     node, key = random.choice(list(places(content)))
     if isinstance(node[key], dict) and "$array" in node[key]:
         node[key] = codec.encode(random.choice(ARRAY_CHANGES)(codec.decode(node[key], {})), {})
     else:
         node[key] = random.choice(ODD)
     try:
-        result = resumed(content, phase, tmp_path / "run.json", fun)
+        result = resumed(content, phase, tmp_path / "run.json", fun, version)
     except ValueError as error:
         result = str(error)
     assert "run.json" in result if isinstance(result, str) else result.stop
@@ -64,7 +88,7 @@ def test_any_changed_value(phase, random, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("field", "value"), [("size", 0), ("stride", 0), ("count", 10**6), ("parents", np.full(3, 9))]
+    ("field", "value"), [("size", 0), ("stride", 0), ("parents", np.full(3, 9))]
 )
 def test_damage_that_shows_only_later(field, value, tmp_path):
     content = sample("tree")

@@ -121,3 +121,11 @@ def test_a_noisy_run_resumes(tmp_path, rng):
     second = minimize(lambda x: bowl(x) + rng.normal(0, 0.1), max_evals=600, **options)
     assert second.history[: first.nit - 1].tolist() == first.history[:-1].tolist()
     assert (second.nfev, bowl(second.x) < 0.1) == (600, True)
+
+
+@pytest.mark.parametrize(("budget", "is_measured"), [(32, True), (16, False)])
+def test_rounds_end_with_a_measurement_or_say_that_there_is_none(budget, is_measured, rng):
+    options = {"noisy": True, "batch": 8, "max_evals": budget, "seed": 0}
+    result = vineda.minimize(lambda x: x @ x + rng.normal(0, 0.1), [(-5, 5)] * 2, **options)
+    assert ("a model's rough estimate" not in result.message) == is_measured
+    assert (result.fun == pytest.approx(result.evaluations["value"][-8:].mean())) == is_measured

@@ -107,3 +107,32 @@ def test_rounds_are_full_and_repeatable(method):
 
     assert run() == run()
     assert run()[1] == [8] * 100 + [3]
+
+
+def test_earlier_results_between_the_steps_do_not_use_up_the_grid():
+    def fun(p):
+        return (p["a"] - 0.5) ** 2
+
+    earlier = [{"a": a, "value": fun({"a": a})} for a in (0.1, 0.2, 0.3, 0.75, 0.8, 0.9)]
+    result = vineda.minimize(fun, {"a": Real(0, 1, step=0.25)}, evaluated=earlier, seed=0)
+    assert (result.params, result.stop) == ({"a": 0.5}, "exhausted")
+
+
+def test_steps_that_come_back_rounded_use_up_the_grid():
+    optimizer = vineda.Optimizer({"a": Real(0, 1, step=0.125)}, seed=0, noisy=False)
+    told = [{"a": round(point["a"], 2)} for point in optimizer.ask(9)]
+    optimizer.tell(told, [point["a"] for point in told])
+    assert optimizer.stop == "exhausted"
+
+
+@pytest.mark.parametrize("method", ["auto", "auto-2"])
+def test_a_fit_with_conditions_goes_on_from_earlier_results(method):
+    def misfit(p):
+        return [p["a"] - 1, p.get("b", 0) - 2, 1]
+
+    space = {"a": (0, 3), "more": Choice([False, True]), "b": Real(0, 3, when={"more": True})}
+    earlier = [{"a": 1.5, "more": True, "b": 2.0, "value": 1.25}]
+    fit = vineda.least_squares(
+        misfit, space, method=method, evaluated=earlier, max_evals=60, seed=0
+    )
+    assert fit.params == pytest.approx({"a": 1, "more": True, "b": 2})

@@ -290,12 +290,17 @@ class Archive:
         return max(min(MOST_ROWS, MOST_NUMBERS // self.row_size), 100)
 
     def _remember(self, cache: dict[bytes, int], start: int) -> None:
-        """An earlier table's point without a value is still worth an evaluation."""
-        new = self.table[start : self.count]
-        is_open = ((new[:, PROPOSER] == IMPORTED) & np.isnan(new[:, VALUE])).tolist()
-        for k, key in enumerate(keys(new[:, POINT : POINT + self.domain.space.dim])):
-            if not is_open[k]:
-                cache.setdefault(key, start + k)
+        """A row answers for its grid point if it is on it, or if that point was asked for."""
+        domain, new = self.domain, self.table[start : self.count]
+        numbers = new[:, POINT : POINT + domain.space.dim]
+        snapped = domain.variables.snapped(numbers)
+        is_answer = (new[:, ID] != UNASKED) | (snapped == numbers).all(axis=1)
+        # An earlier table may lack a value, and never has the residuals that a descent needs.
+        needs_residuals = domain.reader.has_residuals and len(domain.space.reals) > 0
+        is_answer &= (new[:, PROPOSER] != IMPORTED) | ~(np.isnan(new[:, VALUE]) | needs_residuals)
+        places = np.flatnonzero(is_answer)
+        for place, key in zip(places.tolist(), keys(snapped[places]), strict=True):
+            cache.setdefault(key, start + place)
 
     def _grow(self, count: int, width: int) -> None:
         old = self.table[: self.count]

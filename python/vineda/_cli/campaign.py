@@ -2,12 +2,14 @@
 
 import csv
 import io
+import math
 from pathlib import Path
 
 import click
 import numpy as np
 
-from vineda._archive.pending import beyond
+from vineda._archive.pending import beyond, keys
+from vineda._archive.rows import BARRED, Mask
 from vineda._cli.output import show, user_errors
 from vineda._cli.problem_file import read_problem_file
 from vineda._problem.evaluated import column_names, log_rows, read_evaluated
@@ -65,20 +67,46 @@ def tell(problem: Path, results: Path, wants_json: bool) -> None:
         optimizer, _ = _open(problem)
         limited = optimizer._state.setup.domain.reader.limited
         told = read_evaluated("RESULTS", results, optimizer._variables, limited)
-        fresh = told.take(new := _untold(optimizer, told.numbers, told.values))
+        fresh = told.take(new := _untold(optimizer, told))
         optimizer.tell(fresh.numbers, fresh)
     click.echo(f"Took {len(new)} new of {len(told.values)} rows.", err=True)
     show(optimizer.result, wants_json)
 
 
-def _untold(optimizer: Optimizer, points: Array, values: Array) -> list[int]:
+def _untold(optimizer: Optimizer, sheet: Evaluated) -> list[int]:
+    """The places of the sheet's rows that the campaign does not have yet."""
     archive, sign = optimizer._state.archive, optimizer._state.setup.sign
-    told, rows = archive.evaluations, np.column_stack([points, np.nan_to_num(values)])
-    new = beyond(rows, np.column_stack([told.numbers, np.nan_to_num(sign * told.values)]))
+    told, pending = archive.evaluations.without(BARRED), archive.pending
+    rows, known = (
+        _compared(sheet.numbers, sheet.values),
+        _compared(told.numbers, sign * told.values),
+    )
+
+    def are_pending(points: Array) -> Mask:
+        return pending.find_rounded(pending.find(points), points, archive.domain) >= 0
+
+    new = beyond(rows, known)
     # If each row that looks old has been asked for again, it is a repeat with the same value.
-    old, pending = np.delete(points, new, axis=0), archive.pending
-    is_fresh = (pending.find_rounded(pending.find(old), old, archive.domain) >= 0).all()
-    return list(range(len(points))) if is_fresh else new
+    if are_pending(np.delete(sheet.numbers, new, axis=0)).all():
+        new = list(range(len(rows)))
+    # A point with another value, whose first value has gone from the sheet, looks like a correction.
+    dim, gone = sheet.numbers.shape[1], known[beyond(known, rows)]
+    before = dict(zip(keys(gone[:, :dim]), gone[:, dim].tolist(), strict=True))
+    for k in np.compress(~are_pending(sheet.numbers[new]), new).tolist():
+        if math.isfinite(value := before.get(keys(rows[[k], :dim])[0], math.nan)):
+            click.echo(
+                f"Warning: {optimizer._variables.values(sheet.numbers[k])} had the value {value:g} "
+                f"and now has {sheet.values[k]:g}. Both count. To correct a value, delete the "
+                "checkpoint and tell all rows again.",
+                err=True,
+            )
+    return new
+
+
+def _compared(points: Array, values: Array) -> Array:
+    """Rows that stay equal when a spreadsheet saves them with 15 digits."""
+    table = np.column_stack([points, values])
+    return np.reshape([float(f"{number:.11g}") for number in table.flat], table.shape)
 
 
 def _open(path: Path) -> tuple[Optimizer, int]:

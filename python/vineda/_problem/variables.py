@@ -95,11 +95,21 @@ class Variables:
         numbers = self._exponentiated(coordinates) if len(self.logs) else coordinates
         if self.steps:
             numbers = numbers.copy()
-            for k, step in self.steps.items():
-                numbers[..., k] = stepped(self.lower.item(k), step, numbers[..., k].round()).clip(
-                    self.lower[k], self.upper[k]
-                )
+            for k in self.steps:
+                numbers[..., k] = self._after_steps(k, numbers[..., k])
         return self.canonical(numbers)
+
+    def snapped(self, numbers: Array) -> Array:
+        """The nearest numbers with whole integers and whole steps."""
+        numbers = numbers.copy()
+        numbers[..., self.integers] = numbers[..., self.integers].round()
+        for k, step in self.steps.items():
+            numbers[..., k] = self._after_steps(k, (numbers[..., k] - self.lower[k]) / step)
+        return numbers
+
+    def _after_steps(self, k: int, counts: Array) -> Array:
+        numbers = stepped(self.lower.item(k), self.steps[k], counts.round())
+        return numbers.clip(self.lower.item(k), self.upper.item(k))
 
     def _exponentiated(self, coordinates: Array) -> Array:
         numbers, logs = coordinates.copy(), self.logs

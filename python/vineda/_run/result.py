@@ -34,7 +34,8 @@ class Result:
     params : dict or None
         The same by name, if the variables have names.
     fun : float
-        Its value. Under noise, the mean of evaluations that played no part in choosing it.
+        Its value. Under noise, the mean of evaluations that played no part in choosing it. Until
+        there are such, it is a model's estimate, and the message says so.
     outputs : dict
         The other entries of the dict that ``fun`` returned at ``x``. Under noise, their means.
     noisy : bool

@@ -19,7 +19,7 @@ from vineda._storage.documents import Content
 from vineda._support.checks import Array
 
 # The cache holds the names of private classes and of their fields. Raise this when they change.
-CACHE_VERSION = 2
+CACHE_VERSION = 3
 COUNTS = dict(
     nfev=int,
     nit=int,

@@ -69,7 +69,9 @@ def judged(state: State, stop: str | None) -> tuple[bool, str]:
         message += " Every value was NaN." if is_nan else f" The best value is {sign * value}."
     if has_point and violation:
         message += f" The best point is infeasible: it violates the constraints by {violation:.3g}."
-    if noise.is_noisy:
+    if noise.is_modelled:
+        message += " The objective is noisy: fun is a model's rough estimate, not a measured mean."
+    elif noise.is_noisy:
         message += f" The objective is noisy, with a standard deviation near {noise.sd:.2g}"
         error = noise.standard_error
         message += (

@@ -144,6 +144,8 @@ class Noise(NamedTuple):
     is_averaging: bool = False
     estimate: Population | None = None
     has_converged: bool = False
+    # Whether the estimate comes from a surrogate, and not from repeats of the point.
+    is_modelled: bool = False
 
 
 EXACT = Noise()

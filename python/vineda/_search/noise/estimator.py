@@ -18,6 +18,8 @@ SURE, ENOUGH = 3.5, 12
 ONE_IN, GROWTH, MOST_VALUES = 64, 1.4, 1000
 # The last one takes at least these many, unless that is over a tenth of the budget.
 LAST_VALUES = 20
+# It takes a whole round only if that is no more than this share of the budget.
+LAST_ROUND = 0.25
 
 
 @dataclass(eq=False)
@@ -45,6 +47,7 @@ class Estimator(Strategy):
     test_size: int = ENOUGH
     # While evaluations are few, a surrogate searches, and its model stands in for measurements.
     opening: SurrogateSearch | None = None
+    is_modelled: bool = False
 
     @classmethod
     def begin(cls, task: Task, restarts: object, known: Repeats | None = None) -> "Estimator":
@@ -66,14 +69,15 @@ class Estimator(Strategy):
     def batch(self) -> int:
         if self.repeats and self.repeats.unsent:
             return self.repeats.unsent
-        return max(
-            min(
-                (self.opening or self.race.current).batch(), self.context.remaining - self._reserve
-            ),
-            1,
-        )
+        wanted = (self.opening or self.race.current).batch()
+        return max(min(wanted, self.context.remaining - self._reserve), 1)
 
     def ask(self, ids: Ids, rng: np.random.Generator) -> Batch:
+        # A large round may leave too little for the last measurement, and then serves as that.
+        left, spent = self.context.remaining, self.context.archive.nfev
+        if not self.is_last and left - len(ids) < 2 and left <= LAST_ROUND * (spent + left):
+            self.is_last = True
+            self._measure(left)
         if self.repeats and self.is_last:
             self.repeats.unsent = max(self.repeats.unsent, len(ids))
         if self.repeats and self.repeats.unsent:
@@ -106,7 +110,8 @@ class Estimator(Strategy):
     def noise(self) -> Noise:
         margin = SURE * self.standard_error if self.is_sure else math.inf
         known = self.sd, self.standard_error, margin
-        return Noise(True, *known, False, True, self.estimate, self.race.has_converged)
+        has_converged = self.race.has_converged
+        return Noise(True, *known, False, True, self.estimate, has_converged, self.is_modelled)
 
     def _open(
         self, search: SurrogateSearch, rows: Rows, rng: np.random.Generator, has_measured: bool
@@ -116,7 +121,8 @@ class Estimator(Strategy):
         search.tell(rows, rng)
         self.report = search.report
         if not (has_measured or self.is_last) and (found := search.recommendation()):
-            (self.estimate, self.standard_error, self.sd), self.is_sure = found, False
+            self.estimate, self.standard_error, self.sd = found
+            self.is_sure, self.is_modelled = False, True
         if search.verdict():
             self.race = Race.begin(
                 replace(self.race.task, start=self.estimate), self.race.has_restarts
@@ -175,6 +181,7 @@ class Estimator(Strategy):
         mean, violation = np.array([[repeats.mean], [repeats.violation]])
         self.estimate = Population(repeats.point[None], mean, violation)
         self.standard_error, self.is_sure = self.sd / math.sqrt(count), count >= ENOUGH
+        self.is_modelled = False
 
 
 def _count(evals: int, least: int) -> int:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -179,31 +180,35 @@ class SurrogateSearch(Strategy):
         context, variables = self.task.context, self.task.context.domain.variables
         acquisition, known, chosen = self._acquisition(box, rows), rows.population.points, []
 
-        kept = context.domain.constraints.has_kept and context.domain.constraints.first
-
         def score(points: Array) -> Array:
             points[:] = context.repaired(points)
             return acquisition(
                 variables.coordinates(variables.numbers(points)) if variables.conditions else points
             )
 
-        seen = set(
-            keys(variables.numbers(pending))
-            + ([] if self.is_noisy else keys(context.archive.evaluations.numbers[-4 * MOST_ROWS :]))
-        )
+        seen = set(keys(variables.numbers(pending)))
+        if not self.is_noisy:
+            seen.update(keys(context.archive.evaluations.numbers[-4 * MOST_ROWS :]))
         for _ in range(count):
             if len(pending):
                 acquisition.believe(pending)
-            for tries, point in enumerate(promising(score, known, box, rng)):
-                key = keys(numbers := variables.numbers(point[None]))[0]
-                is_barred = (
-                    kept and tries < MOST_BARRED and kept.violations(kept.values(numbers))[0]
-                )
-                if key not in seen and not is_barred:
-                    break
-            seen.add(key)
-            chosen.append(pending := point[None])
+            pending = self._first_usable(promising(score, known, box, rng), seen)[None]
+            chosen.append(pending)
         return np.vstack(chosen)
+
+    def _first_usable(self, candidates: Array, seen: set[bytes]) -> Array:
+        """The first that is neither seen nor barred, or else the last. It joins ``seen``."""
+        domain = self.task.context.domain
+        kept = domain.constraints.first if domain.constraints.has_kept else None
+        # The first one usually serves, so the others are converted only if it does not.
+        numbers = chain.from_iterable(map(domain.variables.numbers, np.split(candidates, [1])))
+        for tries, row in enumerate(numbers):
+            if (key := keys(row[None])[0]) in seen:
+                continue
+            if not (kept and tries < MOST_BARRED and kept.violations(kept.values(row[None]))[0]):
+                break
+        seen.add(key)
+        return np.asarray(candidates[tries])
 
     def _in_other_option(
         self, rows: Rows, pending: Array, rng: np.random.Generator
