@@ -58,3 +58,14 @@ def test_success_means_that_every_option_was_tried(has_real, rng):
     result = minimize(lambda p: costs[p["c"]] + p.get("x", 0) ** 2, space, **options)
     assert result.fun < 1e-9
     assert result.success or has_real
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_integers_on_a_log_scale_that_gain_only_together(seed):
+    def cost(p):
+        a, b, c = np.log([p["a"] / 30, p["b"] / 12, p["c"] / 5])
+        return 1e3 * (a - b) ** 2 + 1e3 * (b - c) ** 2 + (a + p["x"]) ** 2 + p["x"] ** 2
+
+    space = dict.fromkeys("abc", vineda.Integer(1, 40, log=True)) | {"x": (-1, 1)}
+    result = minimize(cost, space, method="auto-2", max_evals=250, seed=seed)
+    assert result.fun < 1e-6 or not result.success

@@ -218,3 +218,11 @@ def test_under_noise_a_limited_output_is_met():
     assert result.noisy
     assert result.outputs["area"] == fence(result.params)["area"] >= 12
     assert fence(result.params)["value"] < LEAST + 0.3
+
+
+def test_an_output_that_was_cut_off_in_a_log_is_never_read(tmp_path):
+    (log := tmp_path / "log.csv").write_text("a,value,stress,error\n0.5,-1,12")
+    with pytest.warns(UserWarning, match="ends inside line 2"):
+        vineda.minimize(lambda p: {"value": 0, "stress": 1200}, {"a": (0, 1)}, log=log, max_evals=1)
+    read = vineda.Optimizer({"a": (0, 1)}, evaluated=log).result.evaluations
+    assert read["stress"].tolist() == [1200]

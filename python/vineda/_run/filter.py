@@ -34,7 +34,7 @@ class Filter:
 
     @cached_property
     def _measured(self) -> dict[bytes, Array]:
-        """The constraints that were checked first, at points that passed and come back as such."""
+        """By point, the constraints that `bars` has computed, so that they are not called twice."""
         return {}
 
     def judged(

@@ -90,10 +90,9 @@ class Fit(Result):
     def _remarks(self) -> str:
         """What the message must add about the standard errors."""
         if not self._jacobian:
-            has_use = len(self._free) and np.isfinite(self.fun)
-            return " There are no standard errors, for want of differences around x." * bool(
-                has_use
-            )
+            if not (len(self._free) and np.isfinite(self.fun)):
+                return ""
+            return " There are no standard errors, for want of differences around x."
         names, text = self._variables.names or [f"x[{k}]" for k in range(len(self.x))], ""
         for group in self._uncertainty.unidentified if self._uncertainty else ():
             *others, last = (names[self._free[k]] for k in group)

@@ -82,7 +82,10 @@ class Fitting(Optimizer):
 
     @property
     def _reserve(self) -> int:
-        """Room for three rounds of differences, and then for one in case the best point moves."""
+        """Keeps three rounds of differences for the standard errors, and later one more.
+
+        That one serves if the search moves the best point after the first have been taken.
+        """
         context = self._state.context
         count, budget = 2 * len(context.domain.space.reals), context.limits.max_evals or 0
         stages = [(3 * count, RESERVED / 2), (count, RESERVED)]

@@ -224,7 +224,7 @@ class Optimizer:
 
     @property
     def _reserve(self) -> int:
-        """Less than the remaining budget."""
+        """The evaluations to keep for `_conclude`, which must be fewer than those that remain."""
         return 0
 
     def _conclude(self, evaluate: Callable[[Array], Array | None]) -> None:

@@ -131,7 +131,8 @@ class Log:
         endings = "\r".encode(sheet.encoding), "\n".encode(sheet.encoding)
         is_ended = data.endswith(endings, 0, sheet.size)
         self._lead = b"" if is_ended else sheet.newline.encode(sheet.encoding)
-        if sheet.is_cut(self._positions[:-1]):
+        # Outputs lie before the errors, also those that this run has not named yet.
+        if sheet.is_cut([*self._positions[:-1], self._positions[-1] - 1]):
             # Its text is kept as a note, which is never read as an evaluation.
             self._keep -= len(sheet.tail.encode(sheet.encoding))
             note = f"cut off: {sheet.tail.strip()}"

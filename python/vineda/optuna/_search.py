@@ -19,7 +19,7 @@ from vineda.optuna._layout import Layout, Point, Ranges, constraints_of, label
 
 # Optuna decides when a study ends, so the optimiser must never think that it is done.
 ENDLESS = 2**62
-# Points that other processes have had are answered from their trials, up to so many in a row.
+# A point that another process has evaluated gets that trial's result, up to so many in a row.
 MOST_ANSWERED = 200
 
 

@@ -18,11 +18,11 @@ from vineda._search.surrogate.search import BUDGETED, PROBE, allowance
 # The steps that explore from new starts, and those that work on the best point.
 MULTISTART = ("multistart", "walk", "settle")
 FOLLOW_UPS = ("descent", "neighbours", "newton", "polish", "switch")
-# The constants of this page were tuned on other seeds and instances of the suites in benches/.
+# The constants of this module were tuned on other seeds and instances of the suites in benches/.
 # The share of the run for new starts: with constraints, given x0, while the best point came from
 # one, otherwise with discrete variables, and at least.
 CONSTRAINED, FITTING, LEADING, MIXED, LEAST = 0.7, 0.5, 0.4, 0.15, 0.05
-# After so many starts in a row that gain nothing, the best point's origin no longer counts.
+# The share LEADING ends after so many starts in a row that gain nothing.
 PAYING = 40
 # So many starts in a row may fail before the first large search, with constraints and with x0.
 CONSTRAINED_STARTS, FITTING_STARTS = 8, 2
@@ -48,22 +48,23 @@ NEAR = 1e-2
 @dataclass(eq=False)
 class Ledger(Bipop):
     settings: Any
-    # What the best point still lacks.
+    # The local searches that have yet to run from the best point.
     needs_descent: bool = False
     needs_neighbours: bool = False
     needs_newton: bool = False
     switches: list[Switch] = field(default_factory=list)
-    # The best point when those were listed, and whether a search has come to rest on today's.
+    # The best point when those were listed, and whether a search has converged on the present best.
     listed_at: Population | None = None
     is_polished: bool = False
-    # It is proven once it lacks nothing, unless a follow-up saw no slope or cost too much.
+    # The best point counts as an optimum once all those searches have run. It cannot if one saw
+    # only equal values, or was dropped for its cost.
     proven: Population | None = None
     is_provable: bool = False
     # The step that found it, and its violation.
     leader: str = ""
     violation: float = math.inf
     is_on_plateau: bool = False
-    # How many more descents ran smoothly than not.
+    # The descents that ran as on a smooth function, minus those that stalled.
     smoothness: int = 0
     # New starts since the last gain, and those of them that converged on the best value.
     failed_starts: int = 0
@@ -135,8 +136,19 @@ class Ledger(Bipop):
         ):
             self.switches, self.is_provable = [], self.is_provable and not len(space.reals)
         is_settled = self.is_polished and not self.switches if len(space.reals) else True
+        is_settled &= self.fruitless > 0 or not self._may_miss_joint_moves
         if self.is_provable and is_settled and not (self.needs_neighbours or self.needs_newton):
             self.proven = archive.best
+
+    @property
+    def _may_miss_joint_moves(self) -> bool:
+        """Integers may gain only by moving together, which the Newton step tries.
+
+        It leaves out constraints and log scales. There, a large search must first fail to gain.
+        """
+        domain, space = self.context.domain, self.context.domain.space
+        ordered = np.setdiff1d(np.intersect1d(space.discrete, space.free), space.choices)
+        return len(ordered) > 1 and bool(domain.constraints or len(space.log_integers))
 
     def _plan_discrete(self, has_climbed: bool, rng: np.random.Generator) -> None:
         """A small move of the reals alone calls for no new search of the discrete variables."""
@@ -153,7 +165,7 @@ class Ledger(Bipop):
         self.needs_neighbours, self.listed_at = not has_climbed, best
 
     def optimum(self, claimed: Population | None) -> Population | None:
-        """With discrete variables, no one search shows an optimum."""
+        """With discrete variables, one search's claim is not enough: all follow-ups must agree."""
         return self.proven if self.can_climb else claimed
 
     def is_done(self, report: Report) -> bool:
@@ -215,7 +227,7 @@ class Ledger(Bipop):
 
     @property
     def is_surrogate_first(self) -> bool:
-        """It does more with few evaluations than local moves do, unless those model constraints."""
+        """The surrogate comes before the discrete local searches, except under constraints."""
         return self.allowance > 0 and not self.context.domain.constraints
 
     def is_switch_due(self) -> bool:

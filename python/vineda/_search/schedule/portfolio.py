@@ -102,7 +102,7 @@ class PortfolioSchedule(Ledger):
         return search
 
     def surrogate(self, task: Task, rng: object = None) -> Strategy:
-        """It may hand over once a quadratic could have shown, or after half its own."""
+        """It tests for smoothness once it could fit a quadratic, or at half its allowance."""
         context, space, wait = self.context, task.space, math.inf
         if self.can_descend and self.smoothness >= 0:
             dim = len(space.free)
@@ -207,7 +207,7 @@ STEPS = (
     Step("neighbours", lambda s: s.needs_neighbours and not s.is_surrogate_first, _S.neighbours),
     Step("newton", lambda s: s.needs_newton and not s.is_surrogate_first, _S.newton),
     Step("polish", lambda s: s.needs_polish, _S.polish),
-    # Take a new start on through its discrete variables, and let its reals follow.
+    # After a new start's descent, search its discrete neighbours, and then descend again.
     Step(
         "walk",
         lambda s: s.step == "multistart" and s.can_climb and s.large_count and s.end,

@@ -83,7 +83,7 @@ def descent_from_random(task: Task, box: Space, rng: np.random.Generator) -> Str
 
 
 def restart_box(context: Context, is_whole: bool = False) -> Space:
-    """Limits that look like "none" may yet be meant, in whole or as far as the best point."""
+    """The likely box, or the whole one with its huge limits, widened to hold the best point."""
     box = context.domain.space if is_whole else context.domain.likely
     best = context.archive.best.points[0]
     is_outside = (best < box.init_lower) | (best > box.init_upper)

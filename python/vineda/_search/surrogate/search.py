@@ -20,11 +20,15 @@ from vineda._search.surrogate.copula_process import Acquisition, Hyperparameters
 from vineda._search.surrogate.quadratic import fitted_minimum
 from vineda._support.checks import Array
 
-# The surrogate has the first number of a run's evaluations if there is no budget. Otherwise it has
-# the second, but no more than the third over the budget, since long runs do better without it.
-UNBUDGETED, BUDGETED, BUDGET_PRODUCT, MOST_VARIABLES = 200, 250, 60_000, 100
-# The points of the first design. Beyond the second number of pending points, it asks for no more.
-DESIGN, MOST_PENDING = 6, 64
+# The surrogate's evaluations in a run without a budget, and at most in a run with one.
+UNBUDGETED, BUDGETED = 200, 250
+# Long runs do better without it, so it gets no more than this divided by the budget.
+BUDGET_PRODUCT = 60_000
+MOST_VARIABLES = 100
+# The size of the first Latin hypercube.
+DESIGN = 6
+# With so many points pending, it asks for no more.
+MOST_PENDING = 64
 # So many of the best candidates are tried against the constraints that must be kept.
 MOST_BARRED = 64
 # The model sees the best row in each cell of this share of the box, and no more than so many.
@@ -57,7 +61,7 @@ class SurrogateSearch(Strategy):
 
     task: Task
     report: Report
-    # After so many results it tests for smoothness, once. Without that it never hands over.
+    # After so many results it tests for smoothness, once. If infinite, it never hands over early.
     probe_after: float = math.inf
     is_noisy: bool = False
     hyperparameters: Hyperparameters = field(default_factory=Hyperparameters)

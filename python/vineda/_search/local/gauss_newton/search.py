@@ -20,14 +20,18 @@ from vineda._search.models.normal import scaled_model
 from vineda._search.strategy import Batch, Report, Snapshot, Strategy, Task
 from vineda._support.checks import Array
 
-# As shares of the value: a gain that is none, one that calls for new differences if an updated
-# Jacobian gave it, and one that is a crawl if it is all between two Jacobians.
-NEGLIGIBLE, SMALL, CRAWL = 1e-12, 1e-2, 1e-3
+# Gains count as shares of the value. One below this is rounding.
+NEGLIGIBLE = 1e-12
+# A step on an updated Jacobian that gains less than this calls for new differences.
+SMALL = 1e-2
+# Gaining less than this from one set of differences to the next is called a crawl.
+CRAWL = 1e-3
 # The most corrections of a step, and poor steps on one Jacobian.
 MOST_CORRECTIONS, MOST_FAILURES = 3, 8
-# So many crawls in a row end a descent that lags behind, and hand over one that does not.
+# After so many crawls in a row, a descent gives up if it is worse than the incumbent. After the
+# second number, any other hands over to the quasi-Newton descent.
 HOPELESS_CRAWLS, MOST_CRAWLS = 3, 6
-# Terms that have merged leave the Jacobian a singular value below this.
+# Two terms of a model that coincide, such as equal decay rates, give a singular value below this.
 MERGED = 1e-4
 
 
@@ -139,7 +143,7 @@ class GaussNewton(Strategy):
 
     @property
     def _is_trapped(self) -> bool:
-        """A first crawl is often that of two terms that have merged, so other starts come first."""
+        """Whether it is nearly singular without a clear gain. Another start then does better."""
         known = self.task.incumbent.values.item(0) if self.task.incumbent else 0.0
         return (
             not self.model.value > (1 - SMALL) * known and self.model.least_singular_value < MERGED
