@@ -89,7 +89,7 @@ def _untold(optimizer: Optimizer, sheet: Evaluated) -> list[int]:
     # If each row that looks old has been asked for again, it is a repeat with the same value.
     if are_pending(np.delete(sheet.numbers, new, axis=0)).all():
         new = list(range(len(rows)))
-    # A point with another value, whose first value has gone from the sheet, looks like a correction.
+    # A known point whose first value has gone from the sheet looks like a correction.
     dim, gone = sheet.numbers.shape[1], known[beyond(known, rows)]
     before = dict(zip(keys(gone[:, :dim]), gone[:, dim].tolist(), strict=True))
     for k in np.compress(~are_pending(sheet.numbers[new]), new).tolist():
