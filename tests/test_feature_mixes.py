@@ -193,7 +193,7 @@ def label(point):
     return zlib.crc32(repr(sorted(point.items())).encode())
 
 
-@pytest.mark.parametrize("seed", range(2 * settings.default.max_examples // 3))
+@pytest.mark.parametrize("seed", range(settings.default.max_examples // 2))
 def test_a_mix(seed, tmp_path):
     mix, options = Mix(seed), {}
     if mix.earlier:

@@ -66,7 +66,7 @@ def test_large_populations_get_most_of_a_run_in_which_nothing_gains(method, leas
     walk, spent = Walk(method), Counter()
     step = walk.after("converged", gained=True, matched=True)
     while spent.total() < 100_000 or step != "large":
-        evals = 30 * walk.search.task.size
+        evals = 30 * (walk.loop if walk.search.is_descent else walk.search).task.size
         spent[step] += evals
         step = walk.after("hopeless", evals)
     assert spent["large"] > least * spent.total()
