@@ -33,6 +33,8 @@ MOST_CORRECTIONS, MOST_FAILURES = 3, 8
 HOPELESS_CRAWLS, MOST_CRAWLS = 3, 6
 # Two terms of a model that coincide, such as equal decay rates, give a singular value below this.
 MERGED = 1e-4
+# Crawls do not count if the forward differences behind them were wrong by more than this share.
+SPOILT = 1e-3
 
 
 @dataclass(eq=False)
@@ -181,7 +183,12 @@ class GaussNewton(Strategy):
         if len(central.open):
             return self._request(central.points())
         self.least, self.noise_level, self.central = central.least, central.noise_level, None
-        self._review(central.rows.T, 2)
+        jacobian = central.rows.T
+        if self.crawls >= MOST_CRAWLS:
+            errors = np.linalg.norm(jacobian - self.model.jacobian, axis=0)
+            if (errors > SPOILT * np.linalg.norm(jacobian, axis=0)).any():
+                self.crawls, self.last_value = 0, math.inf
+        self._review(jacobian, 2)
 
     def _review(self, jacobian: Array, order: int) -> None:
         """Decides with a fresh Jacobian whether to go on."""
@@ -202,6 +209,9 @@ class GaussNewton(Strategy):
             self.ending = "spent"
         elif self.crawls >= MOST_CRAWLS and self._is_trapped:
             self.ending = "hopeless"
+        elif self.crawls >= MOST_CRAWLS and self.noise_level is None:
+            # Rounded residuals may have spoilt the forward differences, which central ones show.
+            self._differentiate(2)
         elif self.crawls >= MOST_CRAWLS:
             self._hand_over()
         else:
