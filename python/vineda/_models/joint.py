@@ -16,7 +16,7 @@ from vineda._models.joint_fit import (
     fit_data_margins,
     read_table,
 )
-from vineda._models.margins import MARGINS, FitMargins, Margins, TruncatedMargins
+from vineda._models.margins import MARGINS, FitMargins, Margins, TruncatedMargins, quantiles
 from vineda._models.normal_copula import NormalCopula
 from vineda._models.observations import gappy
 from vineda._models.schema import Schema
@@ -175,13 +175,16 @@ class JointModel(Stored):
         ['dog', 'dog']
         """
         n, as_frame = variables.sample_size(n, self.dim), checks.flag("as_frame", as_frame)
-        known = variables.conditions(given, n, checks.finite, self.dim, self.names, self._readers)
+        known = {} if given is None else self._conditions(given, n)
         x = self._draw(n, seed, known)
         return self._table.frame(x, known) if as_frame else x
 
+    def _conditions(self, given: Given, n: int) -> dict[int, Array]:
+        return variables.conditions(given, n, checks.finite, self.dim, self.names, self._readers)
+
     def _draw(self, n: int, seed: Seed, known: dict[int, Array]) -> Array:
         if not known:
-            return self._margins.ppf(self.copula.sample(n, seed))
+            return quantiles(self._margins, self.copula.sample(n, seed))
         rng, index, rows = checks.generator(seed), list(known), np.full((n, self.dim), np.nan)
         rows[:, index] = values = np.column_stack(list(known.values()))
         lower, upper = self._possible_box("given", rows)
