@@ -109,8 +109,6 @@ def _from_file(path: Path, options: dict[str, Any]) -> tuple[Solve, dict[str, An
     file = read_problem_file(path)
     if file.command is None:
         raise ValueError(f"in {path}: {COMMAND_FORM}. Without one, use vineda ask and vineda tell")
-    for name in file.unused:
-        click.echo(f"Warning: no argument or template has the field {{{name}}}.", err=True)
     if "objectives" in file.settings:
         if options["maximize"]:
             raise click.UsageError("--maximize does not apply to a file with [objectives]")
