@@ -29,7 +29,7 @@ def copied(name, path):
     return path
 
 
-@pytest.mark.parametrize("version", ["v2"])
+@pytest.mark.parametrize("version", ["v2", "v3"])
 @pytest.mark.parametrize("name", JOURNALED)
 def test_a_sample_goes_on_with_its_journal(version, name, path):
     fun, options = Recorded(shifted), {"method": JOURNALED[name], "seed": 0, "max_evals": 320}
