@@ -251,6 +251,34 @@ def test_results_may_be_late_or_lost(rng):
     assert opt.result.hypervolume([12, 12]) > 0.98 * VOLUME
 
 
+def test_labelled_results_are_never_swapped():
+    opt, points = vineda.ParetoOptimizer([(0, 1)], objectives=GOALS), [[0], [1]]
+    for labels in (["life", "costs"], ["Life", "Cost"]):
+        table = pd.DataFrame([[10.0, 1.0], [20.0, 2.0]], columns=labels)
+        for values in (table, [row for _, row in table.iterrows()]):
+            with pytest.raises(ValueError, match="no entry 'cost'"):
+                opt.tell(points, values)
+    opt.tell(points, np.array([(10, 1), (20, 2)], [("life", float), ("cost", float)]))
+    assert opt.result.fun.tolist() == [[1, 10], [2, 20]]
+
+
+def test_a_wrong_number_of_values_reaches_no_file(tmp_path):
+    calls, files = itertools.count(), dict(log=tmp_path / "a.csv", checkpoint=tmp_path / "a.json")
+    with pytest.raises(ValueError, match="3 at another"):
+        run(lambda x: x if next(calls) == 20 else spheres(x), **files)
+    assert np.array_equal(run(max_generations=10, **files).fun, run(max_generations=10).fun)
+    opt = vineda.ParetoOptimizer(CUBE, evaluated=files["log"], log=files["log"])
+    with pytest.raises(ValueError, match="3 at another"):
+        opt.tell([[0, 0, 0]], [[9, 9, 9]])
+    assert "f[2]" not in pd.read_csv(files["log"])
+
+
+def test_an_earlier_row_without_all_values_is_evaluated_again():
+    earlier = {"n": [1, 2], "f[0]": [1, 2], "f[1]": [-1, np.nan]}
+    front = run(lambda p: (p["n"], -p["n"]), {"n": vineda.Integer(1, 3)}, evaluated=earlier)
+    assert (front.x.ravel().tolist(), front.nfev, front.stop) == ([1, 2, 3], 2, "exhausted")
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -260,6 +288,11 @@ def test_results_may_be_late_or_lost(rng):
         (dict(fun=lambda x: {"a": 1, "b": 2}), "pass objectives="),
         (dict(fun=lambda x: {"cost": 1, "live": 2}, objectives=GOALS), "no entry 'life'"),
         (dict(fun=lambda x: x.T, vectorized=True), "a column per objective"),
+        (dict(fun=lambda x: tuple(x.T[:2]), vectorized=True, batch=2), "np.column_stack"),
+        (
+            dict(bounds={"value": (0, 1)}, objectives={"value": "min", "b": "min"}),
+            "name of a variable",
+        ),
         (dict(target=0), "target is for one objective"),
         (dict(noisy=True), "noisy=True is for one"),
         (dict(objectives={"a": "min"}), "use minimize"),

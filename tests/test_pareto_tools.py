@@ -69,6 +69,20 @@ def test_a_campaign(tmp_path):
     assert json.loads(shell("tell", path, tmp_path / "day.csv", "--json").stdout)["fun"] == FRONT
 
 
+def test_a_campaign_sees_a_change_in_any_objective(tmp_path):
+    (path := tmp_path / "p.toml").write_text(TABLES)
+
+    def tell(rows):
+        (sheet := tmp_path / "day.csv").write_text("n,cost,life\n" + rows)
+        return shell("tell", path, sheet, "--json")
+
+    tell("1,1,5\n2,2,\n")
+    filled = tell("1,1,5\n2,2,8\n")
+    assert (json.loads(filled.stdout)["fun"], "Warning" in filled.stderr) == (FRONT[:2], False)
+    assert "Took 0 new" in tell("1,1,5\n2,2,8\n").stderr
+    assert "had the value 1, 5 and now has 1, 4" in tell("1,1,4\n2,2,8\n").stderr
+
+
 def test_a_study_compares_by_hypervolume(tmp_path):
     told = {}
 

@@ -302,10 +302,14 @@ class Archive:
         is_answer = (new[:, ID] != UNASKED) | (snapped == numbers).all(axis=1)
         # An earlier table may lack a value, and never has the residuals that a descent needs.
         needs_residuals = domain.reader.has_residuals and len(domain.space.reals) > 0
-        is_answer &= (new[:, PROPOSER] != IMPORTED) | ~(np.isnan(new[:, VALUE]) | needs_residuals)
+        if len(imported := np.flatnonzero(new[:, PROPOSER] == IMPORTED)):
+            is_answer[imported] &= ~(self._lacks_value(start + imported) | needs_residuals)
         places = np.flatnonzero(is_answer)
         for place, key in zip(places.tolist(), keys(snapped[places]), strict=True):
             cache.setdefault(key, start + place)
+
+    def _lacks_value(self, places: Ids) -> Mask:
+        return np.asarray(np.isnan(self.table[places, VALUE]))
 
     def _grow(self, count: int, width: int) -> None:
         old = self.table[: self.count]

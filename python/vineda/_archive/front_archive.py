@@ -9,7 +9,7 @@ import numpy as np
 from vineda import _core
 from vineda._archive.archive import BEST, IMPROVING, LATEST, VIOLATION, Archive
 from vineda._archive.dominance import is_usable, thinned
-from vineda._archive.rows import Ids, Rows
+from vineda._archive.rows import Ids, Mask, Rows
 from vineda._problem.domain import Domain
 from vineda._problem.objectives import UNNAMED, Objectives
 from vineda._problem.outputs import Outputs
@@ -24,7 +24,7 @@ class FrontArchive(Archive):
         super().__init__(domain, has_cache)
         assert isinstance(domain.reader, Objectives)
         self.reader, self.names = domain.reader, domain.reader.names
-        # The layout and the number of rows at the last look, and the front of that time.
+        # For `front` to go on from: its last call's layout, row count, places and objectives.
         self._seen: tuple[int, int, Ids, Array] | None = None
 
     def residuals(self, outputs: Mapping[int, Outputs], count: int) -> Array | None:
@@ -47,7 +47,7 @@ class FrontArchive(Archive):
         return np.asarray(table * self.reader.signs(len(names)))
 
     def objectives(self, rows: Rows) -> Array:
-        """It has no columns until their number shows."""
+        """The objectives to minimise, with no columns until a result has shown their number."""
         if rows.residuals is not None:
             return rows.residuals
         return np.full((rows.size, len(self.names)), np.nan)
@@ -69,6 +69,12 @@ class FrontArchive(Archive):
         super().lay_out(table, errors, outputs)
         self.residuals(outputs, len(table))
 
+    def _lacks_value(self, places: Ids) -> Mask:
+        found = self.residuals(moved(self.outputs, places.tolist()), len(places))
+        if found is None:
+            return np.ones(len(places), bool)
+        return np.asarray(np.isnan(found).any(axis=1))
+
     def _usable(self, places: Ids) -> tuple[Ids, Array]:
         found = self.residuals(moved(self.outputs, places.tolist()), len(places))
         found = np.empty((len(places), 0)) if found is None else found
@@ -76,7 +82,7 @@ class FrontArchive(Archive):
         return places[is_good], found[is_good]
 
     def _thin(self) -> None:
-        """Keeps a thinned front, and the latest rows that would not take a dropped one's place."""
+        """Keeps a thinned front, and the latest rows but for those that would then join it."""
         (places, front), most = self.front(), self._most_rows
         kept = thinned(front, int((BEST + IMPROVING) * most))
         latest = np.arange(self.count - int(LATEST * most), self.count)

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 from pathlib import Path
 
 import click
@@ -82,9 +81,10 @@ def _untold(optimizer: Optimizer, sheet: Evaluated) -> list[int]:
     """The places of the sheet's rows that the campaign does not have yet."""
     archive, sign = optimizer._state.archive, optimizer._state.setup.sign
     told, pending = archive.evaluations.without(BARRED), archive.pending
+    compared = archive.domain.reader.compared
     rows, known = (
-        _compared(sheet.numbers, sheet.values),
-        _compared(told.numbers, sign * told.values),
+        _compared(sheet.numbers, compared(sheet.values, sheet.outputs)),
+        _compared(told.numbers, compared(sign * told.values, told.outputs)),
     )
 
     def are_pending(points: Array) -> Mask:
@@ -96,12 +96,13 @@ def _untold(optimizer: Optimizer, sheet: Evaluated) -> list[int]:
         new = list(range(len(rows)))
     # A known point whose first value has gone from the sheet looks like a correction.
     dim, gone = sheet.numbers.shape[1], known[beyond(known, rows)]
-    before = dict(zip(keys(gone[:, :dim]), gone[:, dim].tolist(), strict=True))
+    before = dict(zip(keys(gone[:, :dim]), gone[:, dim:], strict=True))
     for k in np.compress(~are_pending(sheet.numbers[new]), new).tolist():
-        if math.isfinite(value := before.get(keys(rows[[k], :dim])[0], math.nan)):
+        if np.isfinite(values := before.get(keys(rows[[k], :dim])[0], np.nan)).all():
+            old, now = (", ".join(f"{v:g}" for v in np.ravel(c)) for c in (values, rows[k, dim:]))
             click.echo(
-                f"Warning: {optimizer._variables.values(sheet.numbers[k])} had the value {value:g} "
-                f"and now has {sheet.values[k]:g}. Both count. To correct a value, delete the "
+                f"Warning: {optimizer._variables.values(sheet.numbers[k])} had the value {old} "
+                f"and now has {now}. Both count. To correct a value, delete the "
                 "checkpoint and tell all rows again.",
                 err=True,
             )

@@ -59,6 +59,12 @@ class Objective:
         if self.vectorized:
             results = fun(decode(points) if decode else points, *args)
             name = "with vectorized=True, the result of fun"
+            # With as many points as objectives, ``return f, g`` would pass for two rows.
+            if reader.is_vector and type(results) is tuple:
+                raise ValueError(
+                    f"{name} must have a row per point and a column per objective; got a tuple. "
+                    "Return np.column_stack of the objectives, or a dict of columns"
+                )
             return reader.read_all(results, len(points), name)
         takes_floats = not (reader.limited or reader.has_residuals or reader.is_vector)
         for point in map(decode, points) if decode else points:

@@ -13,6 +13,7 @@ from vineda._problem.evaluated import column_names
 from vineda._problem.labels import labelled
 from vineda._problem.outputs import Outputs, Reader, Reading, check_name, number, numbers
 from vineda._problem.variables import Variables
+from vineda._storage.spreadsheet import loose
 from vineda._support import checks
 from vineda._support.checks import Array
 from vineda._support.spelling import suggestion
@@ -56,7 +57,8 @@ class Objectives(Reader):
 
     def beside(self, variables: Variables) -> tuple[Variables, frozenset[str]]:
         """The variables, whose tables name the first objective, and the names that are taken."""
-        taken = frozenset(column_names(variables)) - {variables.value_label}
+        *labels, _, error = column_names(variables)
+        taken = frozenset([*labels, error])
         for name in self.names:
             check_name("objectives", name, taken)
         return replace(variables, value_label=self.column), taken
@@ -68,7 +70,7 @@ class Objectives(Reader):
 
     @property
     def sense(self) -> str:
-        """That of a row's value."""
+        """The sense of the first objective."""
         return self.senses[0] if self.senses else "min"
 
     @property
@@ -86,13 +88,12 @@ class Objectives(Reader):
         """All objectives in the user's signs, with NaN where a row has none."""
         rows = [outputs[k].named if k in outputs else {} for k in range(len(values))]
         names = self.names or self.names_in(max(rows, key=len, default={})) or UNNAMED[:2]
-        return np.array([[row.get(name, math.nan) for name in names] for row in rows])
+        cells = [row.get(name, math.nan) for row in rows for name in names]
+        return np.reshape(cells, (len(rows), len(names)))
 
     def read(self, result: Any, name: str = "the result of fun") -> Reading:
-        if type(result) not in (tuple, list, np.ndarray):
-            pairs = result.items() if isinstance(result, Mapping) else labelled(result)
-            if isinstance(result, Mapping) or (pairs and self.column in dict(pairs)):
-                return self._from_dict(dict(pairs or ()), name)
+        if (entries := self._by_name(result)) is not None:
+            return self._from_dict(entries, name)
         if type(result) is tuple and all(isinstance(one, float) for one in result):
             values = list(map(float, result))
         elif (array := numbers(name, result)).ndim < 2 or array.squeeze().ndim < 2:
@@ -110,9 +111,7 @@ class Objectives(Reader):
         return self._row(dict(zip(self.names or UNNAMED, values, strict=False)), {}, name)
 
     def read_all(self, results: Any, n: int, name: str) -> list[Reading]:
-        is_table = hasattr(results, "columns") and self.column in list(results.columns)
-        if isinstance(results, Mapping) or is_table:
-            columns = dict(results if isinstance(results, Mapping) else labelled(results) or ())
+        if (columns := self._by_name(results)) is not None:
             # The plain reader cuts the columns into rows.
             cut = Reader().read_all({**columns, "value": np.zeros(n)}, n, name)
             named = [row.named if isinstance(row, Outputs) else {} for row in cut]
@@ -129,6 +128,20 @@ class Objectives(Reader):
                 f"got {checks.brief(results)}"
             )
         return [self.read(row, name) for row in rows]
+
+    def _by_name(self, result: Any) -> dict[Any, Any] | None:
+        """The entries of a dict, or of other labelled data in which any label is an objective.
+
+        Read by position, such data would swap its objectives when one label is misspelt.
+        """
+        if type(result) in (tuple, list):
+            return None
+        if isinstance(result, Mapping):
+            return dict(result)
+        if not (pairs := labelled(result)):
+            return None
+        own = set(map(loose, self.names or UNNAMED))
+        return dict(pairs) if any(loose(label) in own for label, _ in pairs) else None
 
     def _from_dict(self, entries: dict[Any, Any], name: str) -> Reading:
         if not (names := self.names_in(entries)):

@@ -112,6 +112,7 @@ class Dispatcher:
         if self._file or self._optimizer._log:
             numbers = np.array([points[key] for key in keys])
             told = Evaluated.of(numbers, values, moved(errors, keys))
+            self._optimizer._check_results(told)
             if self._file:
                 self._file.note(told)
             self._optimizer._write_log(told)

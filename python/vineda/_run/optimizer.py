@@ -184,6 +184,7 @@ class Optimizer:
             return
         with self._saving() if self._file else NOT_SAVING:
             if self._log and not self._is_driven:
+                self._check_results(told)
                 self._write_log(told)
             self._end_generation(self._record(told))
 
@@ -279,6 +280,9 @@ class Optimizer:
     def _read_table(self, name: str, source: Any) -> Evaluated:
         reader = self._state.setup.domain.reader
         return read_evaluated(name, source, self._variables, reader.limited)
+
+    def _check_results(self, told: Evaluated) -> None:
+        """Refuses results that contradict the run's others, before any file gets them."""
 
     def _record(self, told: Evaluated) -> Rows:
         state, archive, pending = self._state, self._state.archive, self._state.archive.pending

@@ -166,6 +166,9 @@ class ParetoOptimizer(Optimizer):
             message += f", the first with: {archive.first_error}"
         return message
 
+    def _check_results(self, told: Evaluated) -> None:
+        self._archive.residuals(told.outputs, len(told.values))
+
     def _read_table(self, name: str, source: Any) -> Evaluated:
         """A table's first objective is its value, and the others are among its outputs."""
         reader, variables = self._archive.reader, self._variables

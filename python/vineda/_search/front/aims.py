@@ -18,8 +18,8 @@ END = 0.005
 TOLERANCE, SAME, WORSE = 0.01, 0.1, 0.7
 # An EDA needs a remaining budget of so many evaluations per variable.
 EDA_BUDGET = 200
-# The searches' share without and with full promise. The third is the most for descents, and for
-# a run that may end at any time.
+# The searches' share of the evaluations rises from the first number to the second with the highest
+# promise. The third caps it for SQP, and for a run without max_evals.
 LEAST_SHARE, MOST_SHARE, THRIFTY_SHARE = 0.1, 0.9, 0.5
 # In this last part of a budget they have the least share.
 LAST = 0.15
@@ -28,10 +28,11 @@ LAST = 0.15
 @saved
 @dataclass(eq=False)
 class Aims:
-    """An aim is an objective, for its end of the front, or last the inside of the front.
+    """Of m objectives, aim k < m is the end where objective k is best, and aim m is the inside.
 
-    A descent to each aim comes first. Then searches for other optima, at the most promising aim,
-    alternate with descents from the front.
+    An aim's ``promise``, from 0 to 1, falls with each global search that finds nothing better.
+    SQP runs once for each aim. Then global searches, at the most promising aim, alternate with SQP
+    from a point of the front.
     """
 
     uses_descents: bool

@@ -10,7 +10,7 @@ from vineda._search.front.variation import Source
 from vineda._storage.codec import saved
 from vineda._support.checks import Array
 
-# Each draw mixes so many ways. Together, all ways have this chance whatever they gain.
+# A batch uses up to MIXED ways. EXPLORATION is the probability that is shared equally among all.
 MIXED, EXPLORATION = 4, 0.25
 # What a way has gained fades by e within this share of the evaluations so far.
 MEMORY = 0.15
@@ -25,7 +25,7 @@ def _zeros() -> Array:
 @saved
 @dataclass(eq=False)
 class Filling:
-    """Probability matching. ``ways`` has the way of each id that is out."""
+    """Probability matching. ``ways`` has the way of each pending id."""
 
     gains: Array = field(default_factory=_zeros)
     tries: Array = field(default_factory=_zeros)

@@ -17,7 +17,8 @@ from vineda._support.checks import Array
 GRADIENTS, GENERATIONS = 40, 12
 # A descent ends when so many gradients have gained less than this.
 PATIENCE, LEAST_GAIN = 3, 1e-4
-# An EDA ends when a generation spreads over less than this, or than this share of its lag.
+# An EDA ends when a generation's median sum is within NARROW of its best, or within HOPELESS times
+# the gap between the EDA's best sum and the front's.
 NARROW, HOPELESS = 3e-3, 0.1
 # An EDA has this many times the method's population. A local one starts in this share of the box.
 SIZE, LOCAL_BOX = 2, 0.3
@@ -32,7 +33,7 @@ class Scalarised(Strategy):
     report: Report
     weights: Array
     known: float
-    # The lowest id that can be its own.
+    # Rows with lower ids belong to earlier searches.
     since: int
     nfev: int = 0
     # The best violation and sum at recent tells, with the evaluations up to each.

@@ -29,12 +29,13 @@ from vineda._support.checks import Array
 DRAWN, SCALARISED = 0, 1
 # The points of the first design.
 DESIGN = 8
-# The surrogate has the first number of a run's evaluations, but no more than the second over the
-# budget, since long runs do as well without it. It chooses at most the third number at once.
+# The surrogate chooses the first min(SURROGATE, BUDGET_PRODUCT / max_evals) points, since long runs
+# do as well without it, and at most MOST_CHOSEN in one batch.
 SURROGATE, BUDGET_PRODUCT, MOST_CHOSEN = 200, 200_000, 32
-# With few variables it has so many for each, but half of the usual at least.
+# With d variables, it also stops after max(PER_VARIABLE * d, SURROGATE / 2) points.
 PER_VARIABLE = 20
-# A round grows by a point with so many evaluations, with the surrogate and without, up to a limit.
+# A batch has about nfev / SURROGATE_ROUND points with the surrogate, and then nfev / ROUND, up to
+# LARGEST_ROUND.
 SURROGATE_ROUND, ROUND, LARGEST_ROUND = 40, 25, 100
 
 
