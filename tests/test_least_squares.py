@@ -180,3 +180,14 @@ def test_a_broken_run_resumes_exactly(tmp_path, count):
 def test_bad_input_is_named(fun, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         least_squares(fun, SPACE, seed=0, max_evals=200, **options)
+
+
+@pytest.mark.parametrize("digits", [7, 9, 10])
+def test_most_fits_converge_though_rounding_is_too_faint_to_show(digits):
+    def printed(p):
+        return np.array([float(f"{y:.{digits}g}") for y in curve(T, p["a"], p["k"])]) - Y
+
+    fits = [least_squares(printed, SPACE, seed=seed, max_evals=200) for seed in range(10)]
+    assert sum(fit.success for fit in fits) >= 7
+    for fit in filter(lambda fit: fit.success, fits):
+        assert_is_scipys(fit, rtol=1e-3)

@@ -131,6 +131,12 @@ class CentralDifferences:
         return self.taken * (self.taken > 2 * CENTRAL * sizes(self.frame, self.centre))
 
     @property
+    def noise_bound(self) -> float:
+        """The most noise that the good steps' second differences can hide."""
+        levels = self.floors[self.roughness <= GOOD]
+        return float(levels.min()) if len(levels) else 0.0
+
+    @property
     def noise_level(self) -> float:
         """The length of the noise in the residuals, or 0 if it is too small to show."""
         levels = self.floors[(self.least > 0) & (self.floors < np.inf)]

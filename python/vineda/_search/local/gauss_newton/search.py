@@ -33,7 +33,7 @@ MOST_CORRECTIONS, MOST_FAILURES = 3, 8
 HOPELESS_CRAWLS, MOST_CRAWLS = 3, 6
 # Two terms of a model that coincide, such as equal decay rates, give a singular value below this.
 MERGED = 1e-4
-# Crawls do not count if the forward differences behind them were wrong by more than this share.
+# Crawls and the radius start anew if the forward differences were wrong by more than this share.
 SPOILT = 1e-3
 
 
@@ -60,6 +60,9 @@ class GaussNewton(Strategy):
     trials: list[tuple[Array, Array]] = field(default_factory=list)
     # The length of the noise in the residuals, once central differences have been taken.
     noise_level: float | None = None
+    noise_bound: float = 0.0
+    # Whether noise spoils forward differences that are shorter than the central ones.
+    is_rounded: bool = False
     stride: float = 1.0
     last_value: float = math.inf
     has_moved: bool = False
@@ -182,12 +185,17 @@ class GaussNewton(Strategy):
         central.take(points, found)
         if len(central.open):
             return self._request(central.points())
-        self.least, self.noise_level, self.central = central.least, central.noise_level, None
-        jacobian = central.rows.T
-        if self.crawls >= MOST_CRAWLS:
-            errors = np.linalg.norm(jacobian - self.model.jacobian, axis=0)
+        jacobian, model, self.least = central.rows.T, self.model, central.least
+        if self.crawls and self.noise_level is None:
+            errors = np.linalg.norm(jacobian - model.jacobian, axis=0)
             if (errors > SPOILT * np.linalg.norm(jacobian, axis=0)).any():
-                self.crawls, self.last_value = 0, math.inf
+                self.crawls, self.last_value, model.radius = 0, math.inf, 1.0
+                self.is_rounded = True
+        self.is_rounded |= central.noise_level > 0
+        if self.is_rounded:
+            self.least = central.taken
+        self.noise_level, self.noise_bound = central.noise_level, central.noise_bound
+        self.central = None
         self._review(jacobian, 2)
 
     def _review(self, jacobian: Array, order: int) -> None:
@@ -209,11 +217,11 @@ class GaussNewton(Strategy):
             self.ending = "spent"
         elif self.crawls >= MOST_CRAWLS and self._is_trapped:
             self.ending = "hopeless"
-        elif self.crawls >= MOST_CRAWLS and self.noise_level is None:
+        elif self.crawls >= MOST_CRAWLS and order == 1:
             # Rounded residuals may have spoilt the forward differences, which central ones show.
             self._differentiate(2)
         elif self.crawls >= MOST_CRAWLS:
-            self._hand_over()
+            self._give_up()
         else:
             self._set_out()
 
@@ -227,7 +235,7 @@ class GaussNewton(Strategy):
         elif model.order < 2:
             self._differentiate(model.order + 1)
         else:
-            self._hand_over()
+            self._give_up()
 
     def _tried(self, plan: DampedStep, point: Array, residuals: Array) -> None:
         model = self.model
@@ -250,6 +258,13 @@ class GaussNewton(Strategy):
         if is_due and not model.order:
             return self._differentiate(1)
         self._set_out()
+
+    def _give_up(self) -> None:
+        """No step gains. Noise that is too faint to lengthen a difference may explain that."""
+        self.noise_level = max(self.noise_level or 0.0, self.noise_bound)
+        if self.model.full_gain <= self._slack:
+            return self._judge()
+        self._hand_over()
 
     def _judge(self) -> None:
         """A start that is stationary may be a saddle, which the linear model cannot see."""
