@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vineda._problem.cells import is_absent, is_blank, option_cells, option_indices
-from vineda._problem.labels import as_list, is_missing, labelled
+from vineda._problem.labels import NUMBERED, as_list, is_missing, labelled
 from vineda._problem.outputs import Outputs
 from vineda._problem.results import Evaluated
 from vineda._problem.variables import Variables, with_gaps
@@ -304,7 +304,7 @@ def _spellings(variables: Variables) -> list[list[str]]:
         return [list(variables.names)]
     return [
         [form % k for k in (*range(first, first + variables.dim), variables.dim + first, first - 1)]
-        for form in ("x[%d]", "x%d", "x_%d", "%d")
+        for form in ("x[%d]", *NUMBERED, "%d")
         for first in (0, 1)
         if (form, first) != ("x[%d]", 1)
     ]

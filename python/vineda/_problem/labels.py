@@ -12,6 +12,9 @@ import numpy as np
 from vineda._support import checks
 from vineda._support.spelling import suggestion
 
+# How people label unnamed variables, counting from 0 or from 1.
+NUMBERED = ("x%d", "x_%d")
+
 
 def labelled(data: Any) -> list[tuple[Any, Any]] | None:
     """The labels and entries of a dict, a table, a Series, a named tuple or a record array."""
@@ -52,7 +55,7 @@ def positional(name: str, data: Any, labels: Sequence[Any] = (), is_box: bool = 
 
 def _numbered(labels: set[Any]) -> list[str]:
     """The labels in order, if they are x0, x1, … or x_1, x_2, … and no others."""
-    forms = product(("x%d", "x_%d"), (0, 1))
+    forms = product(NUMBERED, (0, 1))
     series = ([form % (first + k) for k in range(len(labels))] for form, first in forms)
     return next((names for names in series if set(names) == labels), [])
 

@@ -54,17 +54,17 @@ class Checkpoint:
     def save(self, is_whole: bool = False) -> None:
         archive, history = self.state.archive, self.state.archive.history
         self.file.check_unchanged()
-        layout, (size, journal_size) = (archive.layouts, history.stride), self.file.sizes
+        extent, (size, journal_size) = self._extent, self.file.sizes
         is_small = archive.count * archive.row_size + 4 * history.count <= SMALL
         is_whole = is_whole or is_small or journal_size >= JOURNAL_RATIO * size
         saved, self._saved = self._saved, None
-        self.is_partial = bool(saved and saved[0] == layout and not is_whole)
+        self.is_partial = bool(saved and saved[0] == extent[0] and not is_whole)
         if saved and self.is_partial:
             self.file.append([saved_state.dump(self.state, *saved[1:])], is_durable=True)
         else:
             head = {"vineda": _core.__version__, "settings": _settings(self.state.setup)}
             self.file.rewrite({**head, **saved_state.dump(self.state)})
-        self._saved = layout, archive.count, history.count
+        self._saved = extent
         if self.unclaimed:
             self.note(self.entries())
 
@@ -133,6 +133,12 @@ class Checkpoint:
         numbers = np.array([np.frombuffer(row[0]) for row in rows])
         return Evaluated.of(numbers, [row[1] for row in rows], errors)
 
+    @property
+    def _extent(self) -> tuple[object, int, int]:
+        """The layout of the archive and its history, and the number of rows in each."""
+        archive, history = self.state.archive, self.state.archive.history
+        return (archive.layouts, history.stride), archive.count, history.count
+
     def _load(self) -> None:
         (version, content, records), called = self.file.read(), self.state.setup
         methods = [called.method, *reversed(earlier_recipes(called.method))]
@@ -151,9 +157,7 @@ class Checkpoint:
             else:
                 saves = [k for k, record in enumerate(records) if isinstance(record, dict)]
                 if saved_state.restore(state, [content, *(records[k] for k in saves)]):
-                    archive = state.archive
-                    layout = archive.layouts, archive.history.stride
-                    self._saved = layout, archive.count, archive.history.count
+                    self._saved = self._extent
                 else:
                     warnings.warn(
                         f"checkpoint {self.file.path} is from another release: the search "
