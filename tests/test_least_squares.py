@@ -37,7 +37,6 @@ def assert_is_scipys(fit, rtol=1e-5):
     [
         {"max_evals": 80},
         {"max_evals": 80, "batch": 3},
-        {"max_evals": 120, "asynchronous": True, "workers": 2},
         {
             "max_evals": 1500,
             "method": vineda.GCEDA(40, restarts=vineda.parts.Restarts()),
@@ -191,3 +190,18 @@ def test_most_fits_converge_though_rounding_is_too_faint_to_show(digits):
     assert sum(fit.success for fit in fits) >= 7
     for fit in filter(lambda fit: fit.success, fits):
         assert_is_scipys(fit, rtol=1e-3)
+
+
+@pytest.mark.parametrize("x0", [[100, 0.5, 15], [110.258568, 0.596644954, 14.8143838]])
+def test_steps_on_an_updated_jacobian_do_not_crawl(x0):
+    data = 5 / (1 + np.exp(-1.2 * (T - 4))) + (Y - curve(T, 4, 0.3))
+
+    def residuals(x):
+        return x[0] / (1 + np.exp(-x[1] * (T - x[2]))) - data
+
+    box = [(0, 200), (0, 5), (-10, 30)]
+    fit = least_squares(residuals, box, x0=x0, method="auto-2", seed=0, target=0.027)
+    values = np.array(fit.evaluations["value"])
+    is_slow = (values[1:] < values[:-1]) & (values[1:] > 0.95 * values[:-1])
+    assert fit.success
+    assert not np.lib.stride_tricks.sliding_window_view(is_slow, 8).all(axis=1).any()

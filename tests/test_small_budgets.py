@@ -55,6 +55,29 @@ def test_a_limit_is_modelled():
     assert median(simulate, space, limits={"hours": (None, 8)}, max_evals=60) < 0.8
 
 
+def plateau_and_basin(x):
+    """As in fitting a decay: with no amplitude, the rate has no effect."""
+    times = np.linspace(0, 10, 25)
+    return np.square(x[0] * np.exp(-(10 ** x[1]) * times) - 4 * np.exp(-0.3 * times)).sum()
+
+
+def test_a_basin_that_is_found_late_still_gets_a_descent():
+    def capped(x):
+        square = ((x - [0.7, -0.4]) ** 2 * [1, 3]).sum()
+        return min(np.log1p(100 * square), 4)
+
+    assert median(capped, [(-5, 5)] * 2, max_evals=240) < 1e-10
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_surrogate_does_not_return_to_a_poor_corner(seed):
+    method = vineda.EDA(restarts=vineda.parts.Portfolio(surrogate=True, descent=False))
+    fun = Recorded(plateau_and_basin)
+    minimize(fun, [(0, 100), (-3, 1)], method=method, seed=seed, max_evals=100)
+    is_in_corner = (fun.points[:, 0] < 0.1) & (abs(fun.points[:, 1] + 1) > 1.995)
+    assert is_in_corner.sum() <= 4
+
+
 @pytest.mark.parametrize("budget", [None, 60])
 @pytest.mark.parametrize("dim", [1, 2, 4])
 def test_a_bowl_is_solved_in_tens_of_evaluations(dim, budget, rng):

@@ -16,7 +16,7 @@ from vineda._search.schedule.bipop import POLISH_SCALE, Restarts
 from vineda._search.schedule.ledger import Ledger
 from vineda._search.schedule.restart_loop import RestartLoop, Step, Turn
 from vineda._search.strategy import Strategy, Task
-from vineda._search.surrogate.search import DESIGN, SurrogateSearch
+from vineda._search.surrogate.search import DESIGN, SurrogateSearch, leaves_descent
 from vineda._storage.codec import saved
 from vineda._support import checks
 
@@ -25,8 +25,6 @@ from vineda._support import checks
 SMALL_SHARE = 0.5
 # The batches of pairs that a neighbourhood search tries, if it is the only local search.
 PAIR_BATCHES = 6
-# A descent is worth starting with this many evaluations left for each real variable.
-DESCENT_COST = 6
 # Values that differ by more than this are never the same, however wide the first box.
 COARSEST = 1e-12
 
@@ -111,7 +109,7 @@ class PortfolioSchedule(Ledger):
             )
             if context.limits.max_evals:
                 wait = min(wait, max(self.allowance / 2, DESIGN))
-            if context.remaining - wait < DESCENT_COST * (len(space.reals) + 1):
+            if not leaves_descent(context, wait):
                 wait = math.inf
         return SurrogateSearch.of(replace(task, max_evals=self.allowance), wait)
 

@@ -31,7 +31,8 @@ DESIGN = 6
 MOST_PENDING = 64
 # So many of the best candidates are tried against the constraints that must be kept.
 MOST_BARRED = 64
-# The model sees the best row in each cell of this share of the box, and no more than so many.
+# The model sees the best row in each cell of this share of the box, and no more than so many. It
+# could learn nothing from a worse one, so only the best point's cell gets further points.
 CELL, MOST_ROWS = 1 / 256, 300
 # A step of this many scales shows a smooth function if it changes the value by less than this many
 # times what a straight line through the good points would.
@@ -41,6 +42,8 @@ STALLED = 8
 # A quadratic whose predicted gain is right within this share shows a smooth function too. One that
 # fails rests for so many results.
 PREDICTED, REST = 0.05, 4
+# A descent is worth starting with this many evaluations left for each real variable.
+DESCENT_COST = 6
 
 
 def allowance(context: Context, restarts: object) -> int:
@@ -55,13 +58,18 @@ def allowance(context: Context, restarts: object) -> int:
     return max(most - context.archive.nfev, 0) if most >= 2 * DESIGN else 0
 
 
+def leaves_descent(context: Context, count: float) -> bool:
+    """Whether the budget holds a descent after so many more evaluations."""
+    return context.remaining - count >= DESCENT_COST * (len(context.domain.space.reals) + 1)
+
+
 @dataclass(eq=False)
 class SurrogateSearch(Strategy):
     """Its verdict is "smooth" where a descent should go on, and otherwise "spent"."""
 
     task: Task
     report: Report
-    # After so many results it tests for smoothness, once. If infinite, it never hands over early.
+    # After so many results it tests for smoothness. If infinite, it never hands over early.
     probe_after: float = math.inf
     is_noisy: bool = False
     hyperparameters: Hyperparameters = field(default_factory=Hyperparameters)
@@ -128,7 +136,9 @@ class SurrogateSearch(Strategy):
             self.is_smooth |= (
                 0 < abs(values[asked] - before) <= most and self.probe_after < math.inf
             )
-            self.probe_after = math.inf
+            # A plateau or a steep wall says little of the next best point, which gets its own test.
+            is_open = self.probe_after < math.inf and leaves_descent(self.task.context, self.nfev)
+            self.probe_after = 2 * self.nfev if is_open else math.inf
 
     def verdict(self) -> str | None:
         return "smooth" if self.is_smooth else "spent" if self.nfev >= self.task.max_evals else None
@@ -177,12 +187,16 @@ class SurrogateSearch(Strategy):
         """New points by their expected improvement, each given those before it."""
         context, variables = self.task.context, self.task.context.domain.variables
         acquisition, known, chosen = self._acquisition(box, rows), rows.population.points, []
+        taken = set(cells(known[1:], box)) if len(box.reals) and not self.is_noisy else None
 
         def score(points: Array) -> Array:
             points[:] = context.repaired(points)
-            return acquisition(
-                variables.coordinates(variables.numbers(points)) if variables.conditions else points
-            )
+            if variables.conditions:
+                points = variables.coordinates(variables.numbers(points))
+            scores = acquisition(points)
+            if taken:
+                scores[[cell in taken for cell in cells(points, box)]] = -np.inf
+            return scores
 
         seen = set(keys(variables.numbers(pending)))
         if not self.is_noisy:
@@ -265,9 +279,14 @@ class SurrogateSearch(Strategy):
         sizes = length * context.domain.scale * rng.uniform(0.3, 1, box.dim)
         step[box.reals] = np.copysign(sizes, box.init_lower + box.width / 2 - point)[box.reals]
         with np.errstate(invalid="ignore"):
-            gaps = np.sort(abs(ranked.values - value)[np.isfinite(ranked.values)])
+            gaps = np.unique(abs(ranked.values - value)[np.isfinite(ranked.values)])
+        self.task = replace(self.task, incumbent=ranked.take(slice(1)))
         self.probe = id_, value, STEEPEST * length * float(gaps[len(gaps) // 2] if len(gaps) else 0)
         return context.repaired((point + step)[None])
+
+
+def cells(points: Array, box: Space) -> list[bytes]:
+    return keys((scaled(points, box) / CELL).round())
 
 
 def training_rows(archive: Archive, box: Space, thins: bool) -> Rows:
@@ -277,8 +296,8 @@ def training_rows(archive: Archive, box: Space, thins: bool) -> Rows:
         order = np.append(order[: 2 * MOST_ROWS], order[2 * MOST_ROWS :: len(order) // MOST_ROWS])
     rows = archive.rows(order)
     if thins and len(box.reals):
-        cells = (scaled(rows.population.points, box) / CELL).round()
-        firsts = dict(zip(keys(cells[::-1]), range(rows.size)[::-1], strict=True))
+        places = range(rows.size)[::-1]
+        firsts = dict(zip(cells(rows.population.points[::-1], box), places, strict=True))
         rows = rows.take(sorted(firsts.values()))
     if rows.size > MOST_ROWS:
         rest = np.linspace(MOST_ROWS // 2, rows.size - 1, MOST_ROWS // 2).astype(int)

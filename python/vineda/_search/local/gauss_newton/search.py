@@ -22,7 +22,10 @@ from vineda._support.checks import Array
 
 # Gains count as shares of the value. One below this is rounding.
 NEGLIGIBLE = 1e-12
-# A step on an updated Jacobian that gains less than this calls for new differences.
+# New differences cost an evaluation for each variable. They are due once as many steps on the
+# updated Jacobian, at the pace of the last, would gain less than this.
+PACE = 0.2
+# A gain on the incumbent below this is not a clear one.
 SMALL = 1e-2
 # Gaining less than this from one set of differences to the next is called a crawl.
 CRAWL = 1e-3
@@ -246,7 +249,8 @@ class GaussNewton(Strategy):
         if may_correct and (trial := model.corrected(plan, point, residuals)) is not None:
             self.trials.append((point, residuals))
             return self._request(trial)
-        is_poor = ratio < POOR or (not model.order and model.fall(residuals) < SMALL * model.value)
+        is_slow = len(self.least) * model.fall(residuals) < PACE * model.value
+        is_poor = ratio < POOR or (is_slow and not model.order)
         if ratio > 0:
             self.stride = float(abs(model.frame.steps(model.point, point)).max())
             self.has_moved = True
