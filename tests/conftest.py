@@ -1,5 +1,6 @@
 import os
 import signal
+import zlib
 
 import numpy as np
 import pytest
@@ -24,6 +25,20 @@ settings.register_profile(
     "thorough", settings.get_profile("quick"), derandomize=False, max_examples=1500
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def repeatable(request, monkeypatch):
+    """What a test leaves unseeded is seeded by its name, so that it passes or fails every time."""
+    make, seeds = (
+        np.random.default_rng,
+        np.random.SeedSequence(zlib.crc32(request.node.name.encode())),
+    )
+    monkeypatch.setattr(
+        np.random,
+        "default_rng",
+        lambda seed=None: make(seeds.spawn(1)[0] if seed is None else seed),
+    )
 
 
 @pytest.fixture(params=_core.simd_levels())

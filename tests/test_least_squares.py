@@ -103,9 +103,12 @@ def test_a_robust_loss_is_scipys(loss):
     assert_allclose(fit.stderr, np.sqrt(COVARIANCE.diagonal()), rtol=0.4)
 
 
-def test_parameters_that_the_data_cannot_tell_apart_are_named():
+@pytest.mark.parametrize("seed", range(6))
+def test_parameters_that_the_data_cannot_tell_apart_are_named(seed):
     space = {**SPACE, "b": (0.5, 2), "unused": (0, 1)}
-    fit = least_squares(lambda p: decay({**p, "a": p["a"] * p["b"]}), space, seed=0, max_evals=700)
+    fit = least_squares(
+        lambda p: decay({**p, "a": p["a"] * p["b"]}), space, seed=seed, max_evals=700
+    )
     assert fit.success
     assert fit.unidentified == [["a", "b"], ["unused"]]
     assert "cannot tell a and b apart" in fit.message

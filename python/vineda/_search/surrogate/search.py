@@ -34,6 +34,8 @@ MOST_BARRED = 64
 # The model sees the best row in each cell of this share of the box, and no more than so many. It
 # could learn nothing from a worse one, so only the best point's cell gets further points.
 CELL, MOST_ROWS = 1 / 256, 300
+# Points within this share of the box are the same.
+SAME = 1e-9
 # A step of this many scales shows a smooth function if it changes the value by less than this many
 # times what a straight line through the good points would.
 PROBE, STEEPEST = 1e-5, 30
@@ -196,6 +198,8 @@ class SurrogateSearch(Strategy):
             scores = acquisition(points)
             if taken:
                 scores[[cell in taken for cell in cells(points, box)]] = -np.inf
+                # Projection onto an equality leads back to the best point, but for rounding.
+                scores[(abs(points - known[0]) <= SAME * box.width).all(axis=1)] = -np.inf
             return scores
 
         seen = set(keys(variables.numbers(pending)))
@@ -254,7 +258,7 @@ class SurrogateSearch(Strategy):
         if not (found := fitted_minimum(ranked, box)):
             return None
         point, best = context.repaired(found[0][None]), ranked.take(slice(1))
-        is_known = (abs(point - ranked.points) <= 1e-9 * box.width).all(axis=1).any()
+        is_known = (abs(point - ranked.points) <= SAME * box.width).all(axis=1).any()
         if is_known or not self.report.precision.beats(
             best._replace(values=best.values - found[1]), best
         ):

@@ -24,6 +24,8 @@ LONGEST_CORRECTION, CORRECTION_GAIN = 0.75, 1.5
 SLOW = 0.2
 # With its columns at length 1, a Jacobian that has a lesser singular value is singular.
 DEFICIENT = 1e-7
+# No differences are exact enough to measure a singular value below this.
+UNMEASURABLE = 1e-9
 
 
 @saved
@@ -63,6 +65,7 @@ class LinearModel:
 
     def measure(self, jacobian: Array, order: int) -> None:
         """Takes a Jacobian from differences at the point."""
+        jacobian = _without_false_rank(jacobian)
         self.jacobian, self.order, self.root = jacobian, order, None
         # The radius binds only along directions in which the Jacobian is singular.
         region = self._reciprocal_lengths, math.sqrt(self.value) / DEFICIENT / 100
@@ -137,3 +140,13 @@ class LinearModel:
         if self.curvature is not None and is_slow and is_missed:
             values, axes = np.linalg.eigh(self.curvature)
             self.root = (axes * np.sqrt(values.clip(0.0))).T
+
+
+def _without_false_rank(jacobian: Array) -> Array:
+    """Errors in the differences would send each step far along a redundant direction."""
+    lengths = np.linalg.norm(jacobian, axis=0)
+    scaled = np.nan_to_num(jacobian / np.where(lengths > 0, lengths, np.inf))
+    left, values, right = np.linalg.svd(scaled, full_matrices=False)
+    if not (is_false := values < UNMEASURABLE).any():
+        return jacobian
+    return np.asarray(jacobian - left[:, is_false] * values[is_false] @ right[is_false] * lengths)

@@ -151,11 +151,10 @@ class GaussNewton(Strategy):
 
     @property
     def _is_trapped(self) -> bool:
-        """Whether it is nearly singular without a clear gain. Another start then does better."""
+        """Whether two terms may have merged at a new best value. Other starts then come first."""
         known = self.task.incumbent.values.item(0) if self.task.incumbent else 0.0
-        return (
-            not self.model.value > (1 - SMALL) * known and self.model.least_singular_value < MERGED
-        )
+        is_known = self.model.value > (1 - SMALL) * known
+        return not is_known and self.model.least_singular_value < MERGED
 
     @property
     def _slack(self) -> float:
