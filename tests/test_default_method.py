@@ -145,6 +145,12 @@ def test_only_ranks_steer_a_search():
     assert np.array_equal(plain.points, warped.points)
 
 
+@pytest.mark.parametrize("seed", range(3, 9))
+def test_searches_towards_a_sharp_peak_are_not_given_up(seed):
+    result = Problem.benchmark("summation_cancellation").solve(seed=seed)
+    assert (result.success, result.nfev < 20_000) == (True, True)
+
+
 @pytest.mark.parametrize("asymmetric", [False, True])
 @pytest.mark.parametrize("name", ["sphere", "griewank", "ackley", "summation_cancellation"])
 def test_the_papers_problems_need_no_tuning(name, asymmetric):

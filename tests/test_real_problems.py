@@ -114,13 +114,14 @@ def test_keep_feasible_is_kept(constraint, best, method):
     assert result.x == pytest.approx([best] * 2, abs=1e-6 if method == "auto" else 0.1)
 
 
-def test_nan_outside_a_small_feasible_region():
+@pytest.mark.parametrize("seed", range(10))
+def test_nan_outside_a_small_feasible_region(seed):
     ball = NonlinearConstraint(lambda x: ((x - 3) ** 2).sum(), -np.inf, 0.01)
 
     def fun(x):
         return x.sum() if ball.fun(x) <= 0.01 else np.nan
 
-    result = minimize(fun, [(-10, 10)] * 4, constraints=ball, seed=0, max_evals=600)
+    result = minimize(fun, [(-10, 10)] * 4, constraints=ball, seed=seed, max_evals=600)
     assert (result.success, result.fun) == (True, pytest.approx(11.8, abs=1e-7))
 
 

@@ -18,12 +18,13 @@ CUBE = [(0, 5)] * 3
     ],
     ids=["unused", "a sum", "a product"],
 )
-def test_a_minimum_that_is_not_isolated_is_a_success(fun):
-    result = vineda.minimize(fun, CUBE, max_evals=600, seed=1)
+@pytest.mark.parametrize("seed", range(5))
+def test_a_minimum_that_is_not_isolated_is_a_success(fun, seed):
+    result = vineda.minimize(fun, CUBE, max_evals=600, seed=seed)
     assert result.success
     assert result.fun == pytest.approx(round(result.fun), abs=1e-9)
     assert "had converged" in result.message
-    assert "had not converged" in vineda.minimize(fun, CUBE, max_evals=12, seed=1).message
+    assert "had not converged" in vineda.minimize(fun, CUBE, max_evals=12, seed=seed).message
 
 
 @pytest.mark.parametrize(

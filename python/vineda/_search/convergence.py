@@ -19,8 +19,9 @@ from vineda._support.arrays import every
 # WIDEST times the size of a variable, since people write huge limits for none.
 FLAT = 1e-13
 TIGHT, WIDEST = 1e-11, 1e4
-# A search whose scores spread over less than this share of its lag will not catch up.
-HOPELESS = 0.1
+# A search whose scores spread over less than this share of its lag will not catch up, once
+# that spread has shrunk to the second share of what it was.
+HOPELESS, NARROWED = 0.1, 0.5
 
 
 @saved
@@ -124,9 +125,16 @@ class Convergence:
         )
 
     def cannot_reach(self, score: float) -> bool:
-        """Whether the search has narrowed on something clearly worse than ``score``."""
+        """Whether the search has narrowed on something clearly worse than ``score``.
+
+        On the way to a sharp peak, the spread is tiny at first and then grows.
+        """
         low, spread = self.recent
-        return spread < HOPELESS * (low - score)
+        if not spread < HOPELESS * (low - score):
+            return False
+        return spread <= NARROWED * (
+            max(self.medians[: self.window]) - min(self.bests[: self.window])
+        )
 
 
 def _is_tight(population: Population, space: Space) -> bool:

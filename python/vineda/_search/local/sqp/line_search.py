@@ -40,6 +40,8 @@ class LineSearch:
     # Each length with its change of merit, and the best point with its outputs.
     trials: list[tuple[float, float]] = field(default_factory=list)
     best: tuple[Array, Array] | None = None
+    # Whether a trial had no value beyond a limit. That is no cliff, since the model knows the limit.
+    has_met_wall: bool = False
 
     def merit(self, outputs: Array) -> float:
         total = 0.0 if self.restores else outputs.item(0)
@@ -54,6 +56,7 @@ class LineSearch:
     def after(self, point: Array, outputs: Array, is_hasty: bool) -> Array | None:
         """The next point to try. None ends the search, at `best` if anything was gained."""
         change, is_constrained = self.merit(outputs) - self.merit(self.outputs), len(self.penalties)
+        self.has_met_wall |= self._is_walled(outputs)
         is_gain = change < 1e-4 * self.length * self.slope + (self.noise if is_constrained else 0)
         if (
             not (is_gain or self.best)
@@ -78,7 +81,7 @@ class LineSearch:
 
     def cliff(self) -> tuple[float, float, float] | None:
         """The lengths on both sides of a jump in the merit, and its height, if there is one."""
-        if len(self.trials) < 3 or not self.best or self.restores:
+        if len(self.trials) < 3 or not self.best or self.restores or self.has_met_wall:
             return None
         gains = [(length, change) for length, change in self.trials if change < 0]
         before, level = max(gains, default=(math.inf, 0.0))
@@ -89,6 +92,11 @@ class LineSearch:
         # A wall that rises smoothly would be much higher further out.
         is_jump = height > -10 * near * self.slope and height >= far_height * math.sqrt(near / far)
         return (before, near, height) if is_jump and far > 2 * near else None
+
+    def _is_walled(self, outputs: Array) -> bool:
+        if math.isfinite(outputs.item(0)) or not len(self.penalties):
+            return False
+        return bool(0 < self.limits.excess(outputs[1:]).max() < math.inf)
 
     def _shortened(self, change: float) -> float | None:
         fall = -self.length * self.slope
@@ -127,7 +135,7 @@ class LineSearch:
         # A short step from an infeasible point was not meant to reach the limits.
         meant = limits.excess(limits.values + self.length * limits.jacobian @ self.step)
         excess = float(self.penalties @ (limits.excess(values) - meant).clip(0.0))
-        is_walled = not math.isfinite(outputs[0]) and limits.excess(values).any()
+        is_walled = self._is_walled(outputs)
         could_pay = is_walled or change < 2 * excess
         if not could_pay or self.corrections >= 2 + is_walled or excess > self.excess / 2:
             return None

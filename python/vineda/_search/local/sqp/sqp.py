@@ -370,8 +370,10 @@ class SQP(Strategy):
             leeway = float(abs(model.multipliers) @ widths)
             if ending == "converged" or self.gain < leeway:
                 report.precision = report.precision.at_least(4 * leeway)
+        if self.ending == "converged" or self.is_stationary:
+            report.precision = report.precision.at_least(100 * model.grain)
         if self.ending == "converged":
-            report.precision = report.precision.at_least(max(2 * model.quantum, 100 * model.grain))
+            report.precision = report.precision.at_least(2 * model.quantum)
             converge(self.task, report, Population(self.point[None], self.outputs[:1], np.zeros(1)))
 
 
