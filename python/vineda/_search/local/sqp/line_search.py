@@ -40,7 +40,7 @@ class LineSearch:
     # Each length with its change of merit, and the best point with its outputs.
     trials: list[tuple[float, float]] = field(default_factory=list)
     best: tuple[Array, Array] | None = None
-    # Whether a trial had no value beyond a limit. That is no cliff, since the model knows the limit.
+    # Whether a trial had no value beyond a limit. The model knows that edge, so it is no cliff.
     has_met_wall: bool = False
 
     def merit(self, outputs: Array) -> float:
