@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.stats import ortho_group
 
 import vineda
 from vineda import minimize
@@ -32,6 +34,33 @@ def test_a_convex_quadratic_is_solved_in_hundreds_of_evaluations(seed):
     )
     assert (result.success, result.fun) == (True, pytest.approx(least, abs=1e-7))
     assert all(fun < least + 1e-7 for success, fun in states if success)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("reals", [0, 3])
+@pytest.mark.parametrize("kind", ["free", "plane", "equality", "ball"])
+def test_integers_move_together_along_a_valley(kind, reals, seed):
+    """The optimum is whole and known: there, the slope is a multiple of the limit's normal."""
+    rng, dim = np.random.default_rng(seed), 4 + reals
+    turn = ortho_group.rvs(dim, random_state=rng)
+    hessian, best = turn * np.geomspace(1, 1000, dim) @ turn.T, rng.integers(-15, 16, dim)
+    normal = rng.integers(1, 5, dim) * rng.choice([-1, 1], dim)
+    constraints = {
+        "free": None,
+        "plane": LinearConstraint(normal, -np.inf, normal @ best),
+        "equality": LinearConstraint(normal, normal @ best, normal @ best),
+        "ball": NonlinearConstraint(
+            lambda x: np.square(x - best + 3 * normal).sum(), 0, 9 * normal @ normal
+        ),
+    }[kind]
+
+    def cost(x):
+        return (x - best) @ hessian @ (x - best) - 5 * (kind != "free") * normal @ (x - best)
+
+    options = {"integrality": np.arange(dim) < 4, "constraints": constraints, "seed": seed}
+    result = minimize(cost, [(-20, 20)] * dim, max_evals=900, target=1e-6, **options)
+    assert result.success
+    assert result.x == pytest.approx(best, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -42,6 +42,20 @@ def test_a_stall_is_no_success(fun, seed):
     assert result.fun < 1e-8 or not result.success
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_minimum_of_zero_on_a_limit_is_confirmed(seed):
+    """A point on the limit itself is better by rounding than any that a descent takes."""
+    rng = np.random.default_rng(seed)
+    normal, best = rng.normal(size=3), np.array([2, *rng.uniform(-15, 15, 2)])
+
+    def fun(x):
+        return 100 * (x - best).sum() ** 2 + np.square(x - best).sum() + 7 * normal @ (x - best)
+
+    limit = optimize.LinearConstraint(normal, normal @ best, np.inf)
+    options = {"constraints": limit, "integrality": [1, 0, 0], "max_evals": 800, "seed": seed}
+    assert vineda.minimize(fun, [(-20, 20)] * 3, **options).success
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_plateau_that_a_rate_has_run_onto_is_no_success(seed):
     t = np.arange(1.0, 7)

@@ -182,7 +182,8 @@ def _knapsack(effects: Array, places: Index, room: Array) -> Index:
     from scipy.optimize import linprog
 
     sizes = np.maximum(abs(effects).max(axis=0), 1e-300)
-    effects, room = effects / sizes, (room / sizes[1:]).clip(-1e9, 1e9)
+    with np.errstate(over="ignore"):
+        effects, room = effects / sizes, (room / sizes[1:]).clip(-1e9, 1e9)
     groups, loads = np.unique(places)[:, None] == places, effects[:, 1:].T
     limits = np.concatenate([-room[0], room[1], np.ones(len(groups))])
     relaxed = linprog(effects[:, 0], np.vstack([-loads, loads, groups]), limits)

@@ -29,6 +29,8 @@ CONSTRAINED_STARTS, FITTING_STARTS = 8, 2
 # Switches of integers get this share of the run. Where there are many, all switches together
 # cost no more than half of it, or than so many large searches.
 SWITCHES, MOST_SWITCHES = 0.3, 10
+# The Newton step comes before the neighbours while it costs this share of them and the descents.
+NEWTON = 0.5
 # Up to so many switches of integers come before the first large search.
 FEW_SWITCHES = 8
 # So many starts that reach the best value confirm a constrained optimum. If they are half of all
@@ -145,7 +147,8 @@ class Ledger(Bipop):
     def _may_miss_joint_moves(self) -> bool:
         """Integers may gain only by moving together, which the Newton step tries.
 
-        It leaves out constraints and log scales. There, a large search must first fail to gain.
+        It leaves out log scales, and under constraints it can miss the best of them. There, a large
+        search must first fail to gain.
         """
         domain, space = self.context.domain, self.context.domain.space
         ordered = np.setdiff1d(np.intersect1d(space.discrete, space.free), space.choices)
@@ -157,7 +160,7 @@ class Ledger(Bipop):
         space, point = domain.space, best.points[0]
         strides = space.whole(point) - space.whole(before.points[0]) if before else np.zeros(1)
         if not before or strides.any():
-            self.needs_newton = IntegerQuadratic.suits(space) and not domain.constraints
+            self.needs_newton = IntegerQuadratic.suits(space)
             self.switches = switches(space, point, self.can_descend, rng)
             if self.step == "switch" and self.can_descend and not len(space.choices):
                 self.switches += further(space, point, 2 * strides)
@@ -230,6 +233,16 @@ class Ledger(Bipop):
     def is_surrogate_first(self) -> bool:
         """The surrogate comes before the discrete local searches, except under constraints."""
         return self.allowance > 0 and not self.context.domain.constraints
+
+    def are_neighbours_due(self) -> bool:
+        """In a valley they zigzag with the descents, so the Newton step must not wait for ever."""
+        share = NEWTON * self.total("neighbours", "descent")
+        is_newton_first = self.needs_newton and self.total("newton") + self._newton_cost < share
+        return self.needs_neighbours and not (self.is_surrogate_first or is_newton_first)
+
+    @property
+    def _newton_cost(self) -> float:
+        return len(self.context.domain.space.free) ** 2 / 2
 
     def is_switch_due(self) -> bool:
         if self.switches and self.switches[-1].is_option:

@@ -202,16 +202,17 @@ _S = PortfolioSchedule
 STEPS = (
     # Finish the best point: in its reals, in its discrete variables, in both, and by the model.
     Step("descent", lambda s: s.needs_descent, _S.descent),
-    Step("neighbours", lambda s: s.needs_neighbours and not s.is_surrogate_first, _S.neighbours),
+    Step("neighbours", _S.are_neighbours_due, _S.neighbours),
     Step("newton", lambda s: s.needs_newton and not s.is_surrogate_first, _S.newton),
     Step("polish", lambda s: s.needs_polish, _S.polish),
-    # After a new start's descent, search its discrete neighbours, and then descend again.
+    # After a new start's descent, search its discrete neighbours, and then descend again. Do that
+    # too from a Newton step's point that did not gain.
     Step(
         "walk",
         lambda s: s.step == "multistart" and s.can_climb and s.large_count and s.end,
         _S.walk,
     ),
-    Step("settle", lambda s: s.step == "walk" and s.can_descend and s.end, _S.settle),
+    Step("settle", lambda s: s.step in ("walk", "newton") and s.can_descend and s.end, _S.settle),
     # Give a discrete neighbour of the best point a search of its own.
     Step("switch", _S.is_switch_due, _S.switch),
     # While evaluations are few, model the objective.

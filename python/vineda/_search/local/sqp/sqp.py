@@ -15,6 +15,7 @@ from vineda._search.local.sqp.direction import SearchDirection
 from vineda._search.local.sqp.frame import Frame
 from vineda._search.local.sqp.line_search import LineSearch
 from vineda._search.local.sqp.quantisation import Quantisation, quantum
+from vineda._search.local.sqp.steps import MARGIN, rounding_errors
 from vineda._search.models.normal import scaled_model
 from vineda._search.strategy import Batch, Report, Snapshot, Strategy, Task
 from vineda._support.arrays import every, largest
@@ -364,9 +365,11 @@ class SQP(Strategy):
         report, model, constraints = self.report, self.model, self.frame.domain.constraints
         self.ending = "stalled" if self.has_met_cliff and ending == "converged" else ending
         self.trial = self.stencil = self.line = None
-        if len(model.multipliers) and self.is_feasible:
-            # A point within an equality's tolerance can be better by this much, which is no gain.
-            widths = constraints.tolerance * ~constraints.is_linear + model.quanta / 2
+        if len(model.multipliers) and self.is_feasible and model.gradients is not None:
+            # A point that uses up an equality's tolerance or the steps' margin has gained nothing.
+            place = self.frame.place(self.point)
+            widths = MARGIN * rounding_errors(self.outputs[1:], model.gradients[1:], place)
+            widths += constraints.tolerance * ~constraints.is_linear + model.quanta / 2
             leeway = float(abs(model.multipliers) @ widths)
             if ending == "converged" or self.gain < leeway:
                 report.precision = report.precision.at_least(4 * leeway)

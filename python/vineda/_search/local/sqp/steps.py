@@ -22,6 +22,12 @@ EPSILON = 2.0**-52
 SOFTNESS = 1e-2
 # With more variables than this, taking in one bound at a time costs too much.
 MANY = 200
+# Steps keep inside the limits by so many rounding errors.
+MARGIN = 8
+
+
+def rounding_errors(values: Array, jacobian: Array, place: Array) -> Array:
+    return np.asarray(32 * EPSILON * (abs(jacobian) @ abs(place) + abs(values)))
 
 
 @saved
@@ -47,8 +53,8 @@ class Linearised:
         lower, upper = limits
         if not len(values):
             return cls(values, jacobian, values, values, values)
-        rounding = 32 * EPSILON * (abs(jacobian) @ abs(place) + abs(values))
-        margin = np.minimum(8 * rounding + quanta / 2, (upper - lower) / 4)
+        rounding = rounding_errors(values, jacobian, place)
+        margin = np.minimum(MARGIN * rounding + quanta / 2, (upper - lower) / 4)
         rounding = rounding + quanta / 2
         return cls(values, jacobian, lower + margin, upper - margin, rounding)
 
