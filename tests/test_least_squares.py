@@ -208,3 +208,23 @@ def test_steps_on_an_updated_jacobian_do_not_crawl(x0):
     is_slow = (values[1:] < values[:-1]) & (values[1:] > 0.95 * values[:-1])
     assert fit.success
     assert not np.lib.stride_tricks.sliding_window_view(is_slow, 8).all(axis=1).any()
+
+
+def test_a_heavy_weight_does_not_hide_the_other_residuals():
+    def residuals(x):
+        return np.array([1e10 * (x[0] + x[1] - 1), x[0] - x[1] - 2])
+
+    fit = least_squares(residuals, x0=[1, 1], seed=0, max_evals=400)
+    assert_allclose(fit.x, [1.5, -0.5])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_line_through_timestamps(seed):
+    seconds = np.linspace(0, 1, 30)
+    data = np.sin(3 * seconds)
+
+    def residuals(x):
+        return x[0] * (seconds + 1.7e9) + x[1] - data
+
+    fit = least_squares(residuals, x0=[1, 1], seed=seed, max_evals=600)
+    assert fit.x[0] == pytest.approx(np.polyfit(seconds, data, 1)[0], rel=1e-2)

@@ -114,6 +114,16 @@ def test_keep_feasible_is_kept(constraint, best, method):
     assert result.x == pytest.approx([best] * 2, abs=1e-6 if method == "auto" else 0.1)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_cliff_inside_a_region_with_no_values_around_it(seed):
+    def fun(x):
+        return x.sum() + 5 * (x[0] < -0.3) if x @ x <= 1 else np.nan
+
+    ball = NonlinearConstraint(lambda x: x @ x, 0, 1)
+    result = minimize(fun, [(-2, 2)] * 3, constraints=ball, seed=seed, max_evals=500)
+    assert result.fun == pytest.approx(-0.3 - np.sqrt(1.82), abs=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_nan_outside_a_small_feasible_region(seed):
     ball = NonlinearConstraint(lambda x: ((x - 3) ** 2).sum(), -np.inf, 0.01)

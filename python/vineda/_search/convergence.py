@@ -19,8 +19,8 @@ from vineda._support.arrays import every
 # WIDEST times the size of a variable, since people write huge limits for none.
 FLAT = 1e-13
 TIGHT, WIDEST = 1e-11, 1e4
-# A search whose scores spread over less than this share of its lag will not catch up, once
-# that spread has shrunk to the second share of what it was.
+# A search will not catch up if its scores spread over less than this share of its gap to the
+# incumbent, and over no more than NARROWED times the spread of the oldest generations kept.
 HOPELESS, NARROWED = 0.1, 0.5
 
 

@@ -74,7 +74,7 @@ class IntegerQuadratic(Strategy):
         if self.requests.is_complete and not self.is_fitted:
             with np.errstate(all="ignore"):
                 self.requests, self.is_fitted = Requests.of(self._predicted(), 1), True
-            # The search ends on a prediction, or nowhere.
+            # A descent may follow from a predicted point, but not from one of the differences.
             self.report.population = rows.population.take(slice(0))
 
     def verdict(self) -> str | None:

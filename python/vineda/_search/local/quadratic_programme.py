@@ -1,8 +1,8 @@
-"""Good whole points of a quadratic under quadratic constraints, with the reals following.
+"""A heuristic for mixed-integer quadratic programmes with quadratic constraints.
 
-With its reals eliminated, a quadratic's least whole points are those nearest to a centre in a
-lattice, which a beam search finds: K-best decoding. Under constraints, the centre is the optimum of
-the continuous relaxation, and the distance adds a penalty for leaving the limits that hold there.
+With the reals eliminated, minimising a quadratic over the integers is a closest vector problem,
+which a beam search solves approximately: K-best decoding. Under constraints, the target vector is
+the optimum of the continuous relaxation, and the distance has a penalty across its active limits.
 """
 
 from typing import Any, NamedTuple
@@ -18,9 +18,13 @@ BEAM = 32
 DAMPINGS = (1e-12, 1e-6, 1e-4, 1e-3, 1e-2, 1e-1)
 # The curvatures across an active limit, as multiples of a variable's own.
 PENALTIES = (1e-2, 1.0, 1e2, 1e4)
-# The most SQP steps on the model, the candidates whose reals they move, and the points to keep.
-SQP_STEPS, SETTLED, KEPT = 12, 12, 3
-# A variable has at least this curvature, beside the largest slope over the ranges.
+# The most SQP steps on the model.
+SQP_STEPS = 12
+# So many candidates have their reals optimised on the model, and so many are then evaluated.
+SETTLED, KEPT = 12, 3
+# Steps and violations below this count as none. The unit is one step of a variable.
+TOLERANCE = 1e-6
+# The least curvature for scaling, as a share of the objective's largest linear change in the box.
 LEAST_CURVATURE = 1e-3
 
 
@@ -49,32 +53,38 @@ class QuadraticProgramme(NamedTuple):
         if len(self.levels) > 1:
             return self._feasible_candidates()
         found = []
-        for rows in self._whole_points(self.hessians[0], self.gradients[0]):
+        for rows in self._integer_points(self.hessians[0], self.gradients[0]):
             changes = self._values(rows)[:, 0] - self.levels[0]
             best = changes.argsort()[:2]
             found.append(rows[best[changes[best] < 0]])
         return np.unique(np.vstack(found), axis=0)
 
     def _feasible_candidates(self) -> Array:
-        origin = np.zeros(len(self.is_whole))
-        if not (relaxed := self._relaxation(origin, self.ends)):
-            return origin[None][:0]
+        if not (relaxed := self._relaxation(np.zeros(len(self.is_whole)), self.ends)):
+            return np.empty((0, len(self.is_whole)))
+        rows = self._rounded(relaxed)
+        if len(rows) and not self.is_whole.all():
+            values = self._values(rows)
+            merits = values[:, 0] + 2 * self._excess(values) @ abs(relaxed.multipliers)
+            rows = np.array([self._settled(row) for row in rows[merits.argsort()[:SETTLED]]])
+        return self._best_feasible(rows)
+
+    def _rounded(self, relaxed: Relaxation) -> Array:
+        """Points near the relaxed optimum, whose integers differ from each other and the start."""
         centre, multipliers, hessian = relaxed
-        units = 1 / np.sqrt(hessian.diagonal())
         active = (self.gradients + self.hessians @ centre)[1:][multipliers != 0]
-        active /= np.linalg.norm(active * units, axis=1, keepdims=True)
-        found = [origin[None]]
+        active /= np.linalg.norm(active / np.sqrt(hessian.diagonal()), axis=1, keepdims=True)
+        found = []
         for penalty in PENALTIES if len(active) else PENALTIES[:1]:
             steep = hessian + penalty * active.T @ active
-            found += self._whole_points(steep, -steep @ centre)
+            found += self._integer_points(steep, -steep @ centre)
         rows = np.vstack(found)
-        rows = rows[np.unique(rows[:, self.is_whole], axis=0, return_index=True)[1]]
-        if not self.is_whole.all():
-            values = self._values(rows)
-            merits = values[:, 0] + 2 * self._excess(values) @ abs(multipliers)
-            rows = np.array([self._settled(row) for row in rows[merits.argsort()[:SETTLED]]])
-        values = self._values(rows := rows[rows[:, self.is_whole].any(axis=1)])
-        is_feasible = self._excess(values) <= 1e-6 * abs(self.gradients[1:]).max(axis=1)
+        integers, firsts = np.unique(rows[:, self.is_whole], axis=0, return_index=True)
+        return np.asarray(rows[firsts[integers.any(axis=1)]])
+
+    def _best_feasible(self, rows: Array) -> Array:
+        values = self._values(rows)
+        is_feasible = self._excess(values) <= TOLERANCE * abs(self.gradients[1:]).max(axis=1)
         is_gain = (values[:, 0] < self.levels[0]) | self._excess(self.levels[None]).any()
         good = np.flatnonzero(is_feasible.all(axis=1) & is_gain)
         return np.asarray(rows[good[values[good, 0].argsort()[:KEPT]]])
@@ -108,11 +118,11 @@ class QuadraticProgramme(NamedTuple):
                 return None
             point, multipliers = point.copy(), found.multipliers
             point[is_free] += found.step
-            if abs(found.step).max() < 1e-6:
+            if abs(found.step).max() < TOLERANCE:
                 break
         return Relaxation(point, multipliers, np.asarray(np.linalg.inv(factor @ factor.T)))
 
-    def _whole_points(self, hessian: Array, gradient: Array) -> list[Array]:
+    def _integer_points(self, hessian: Array, gradient: Array) -> list[Array]:
         """For each damping, rows x with a low g·x + x·Hx / 2."""
         follows, is_whole = self.follows, self.is_whole
         inverse = np.linalg.pinv(hessian[np.ix_(follows, follows)], 1e-10, hermitian=True)

@@ -29,7 +29,7 @@ CONSTRAINED_STARTS, FITTING_STARTS = 8, 2
 # Switches of integers get this share of the run. Where there are many, all switches together
 # cost no more than half of it, or than so many large searches.
 SWITCHES, MOST_SWITCHES = 0.3, 10
-# The Newton step comes before the neighbours while it costs this share of them and the descents.
+# Newton steps go first while their cost is below this share of the neighbours' and the descents'.
 NEWTON = 0.5
 # Up to so many switches of integers come before the first large search.
 FEW_SWITCHES = 8
@@ -147,8 +147,8 @@ class Ledger(Bipop):
     def _may_miss_joint_moves(self) -> bool:
         """Integers may gain only by moving together, which the Newton step tries.
 
-        It leaves out log scales, and under constraints it can miss the best of them. There, a large
-        search must first fail to gain.
+        That step skips integers on a log scale, and is only a heuristic under constraints. In both
+        cases a large search must first fail to gain.
         """
         domain, space = self.context.domain, self.context.domain.space
         ordered = np.setdiff1d(np.intersect1d(space.discrete, space.free), space.choices)

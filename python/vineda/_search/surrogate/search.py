@@ -31,8 +31,8 @@ DESIGN = 6
 MOST_PENDING = 64
 # So many of the best candidates are tried against the constraints that must be kept.
 MOST_BARRED = 64
-# The model sees the best row in each cell of this share of the box, and no more than so many. It
-# could learn nothing from a worse one, so only the best point's cell gets further points.
+# The model sees the best row in each cell of this share of the box, and no more than so many rows.
+# It would not see a second poor row, so new points avoid occupied cells, except the best point's.
 CELL, MOST_ROWS = 1 / 256, 300
 # Points within this share of the box are the same.
 SAME = 1e-9
@@ -284,6 +284,7 @@ class SurrogateSearch(Strategy):
         step[box.reals] = np.copysign(sizes, box.init_lower + box.width / 2 - point)[box.reals]
         with np.errstate(invalid="ignore"):
             gaps = np.unique(abs(ranked.values - value)[np.isfinite(ranked.values)])
+        # Only a point that beats this one gets the next test.
         self.task = replace(self.task, incumbent=ranked.take(slice(1)))
         self.probe = id_, value, STEEPEST * length * float(gaps[len(gaps) // 2] if len(gaps) else 0)
         return context.repaired((point + step)[None])

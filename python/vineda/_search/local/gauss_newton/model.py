@@ -24,8 +24,6 @@ LONGEST_CORRECTION, CORRECTION_GAIN = 0.75, 1.5
 SLOW = 0.2
 # With its columns at length 1, a Jacobian that has a lesser singular value is singular.
 DEFICIENT = 1e-7
-# No differences are exact enough to measure a singular value below this.
-UNMEASURABLE = 1e-9
 
 
 @saved
@@ -65,7 +63,6 @@ class LinearModel:
 
     def measure(self, jacobian: Array, order: int) -> None:
         """Takes a Jacobian from differences at the point."""
-        jacobian = _without_false_rank(jacobian)
         self.jacobian, self.order, self.root = jacobian, order, None
         # The radius binds only along directions in which the Jacobian is singular.
         region = self._reciprocal_lengths, math.sqrt(self.value) / DEFICIENT / 100
@@ -83,6 +80,11 @@ class LinearModel:
         room = self.frame.room(self.point)
         found = trust_region_step(jacobian, residuals, self._units, self.radius, room)
         return found._replace(response=found.response[:, : len(self.residuals)])
+
+    def undamped_step(self) -> DampedStep:
+        """The Gauss-Newton step within the bounds, which no variable's scale affects."""
+        region, room = (self._reciprocal_lengths, math.inf), self.frame.room(self.point)
+        return trust_region_step(self.jacobian, self.residuals, *region, room)
 
     def corrected(self, plan: DampedStep, point: Array, residuals: Array) -> Array | None:
         """A second-order correction, which follows a curved valley at the cost of one point."""
@@ -140,13 +142,3 @@ class LinearModel:
         if self.curvature is not None and is_slow and is_missed:
             values, axes = np.linalg.eigh(self.curvature)
             self.root = (axes * np.sqrt(values.clip(0.0))).T
-
-
-def _without_false_rank(jacobian: Array) -> Array:
-    """Errors in the differences would send each step far along a redundant direction."""
-    lengths = np.linalg.norm(jacobian, axis=0)
-    scaled = np.nan_to_num(jacobian / np.where(lengths > 0, lengths, np.inf))
-    left, values, right = np.linalg.svd(scaled, full_matrices=False)
-    if not (is_false := values < UNMEASURABLE).any():
-        return jacobian
-    return np.asarray(jacobian - left[:, is_false] * values[is_false] @ right[is_false] * lengths)

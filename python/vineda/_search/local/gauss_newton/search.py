@@ -22,8 +22,7 @@ from vineda._support.checks import Array
 
 # Gains count as shares of the value. One below this is rounding.
 NEGLIGIBLE = 1e-12
-# New differences cost an evaluation for each variable. They are due once as many steps on the
-# updated Jacobian, at the pace of the last, would gain less than this.
+# A new Jacobian costs d evaluations. It is due if d more steps like the last would gain less.
 PACE = 0.2
 # A gain on the incumbent below this is not a clear one.
 SMALL = 1e-2
@@ -66,6 +65,8 @@ class GaussNewton(Strategy):
     noise_bound: float = 0.0
     # Whether noise spoils forward differences that are shorter than the central ones.
     is_rounded: bool = False
+    # Whether any Jacobian was far from singular, as none is if a parameter is redundant.
+    was_regular: bool = False
     stride: float = 1.0
     last_value: float = math.inf
     has_moved: bool = False
@@ -154,7 +155,7 @@ class GaussNewton(Strategy):
         """Whether two terms may have merged at a new best value. Other starts then come first."""
         known = self.task.incumbent.values.item(0) if self.task.incumbent else 0.0
         is_known = self.model.value > (1 - SMALL) * known
-        return not is_known and self.model.least_singular_value < MERGED
+        return not is_known and self.was_regular and self.model.least_singular_value < MERGED
 
     @property
     def _slack(self) -> float:
@@ -206,6 +207,7 @@ class GaussNewton(Strategy):
         if value and not jacobian.any():
             return self._hand_over()
         model.measure(jacobian, order)
+        self.was_regular = self.was_regular or model.least_singular_value >= MERGED
         self.report.precision = self.report.precision.resolved(1e-8 * value)
         self.crawls = (self.crawls + 1) * (value > (1 - CRAWL) * self.last_value)
         self.last_value, self.failures = value, 0
@@ -230,6 +232,9 @@ class GaussNewton(Strategy):
     def _set_out(self) -> None:
         model = self.model
         self.plan, self.trials = model.step(), []
+        if self.plan.gain <= self._slack / 16 and model.order == 2 and not self.failures:
+            # The gain lies far outside the region, as for a line through dates near 1e9.
+            self.plan = model.undamped_step()
         trial = model.frame.moved(model.point, self.plan.step[None])
         is_worth = self.plan.gain > self._slack / 16 and (trial != model.point).any()
         if is_worth and self.failures < MOST_FAILURES:

@@ -81,7 +81,7 @@ class LineSearch:
 
     def cliff(self) -> tuple[float, float, float] | None:
         """The lengths on both sides of a jump in the merit, and its height, if there is one."""
-        if len(self.trials) < 3 or not self.best or self.restores or self.has_met_wall:
+        if len(self.trials) < 3 or not self.best or self.restores:
             return None
         gains = [(length, change) for length, change in self.trials if change < 0]
         before, level = max(gains, default=(math.inf, 0.0))
@@ -89,6 +89,8 @@ class LineSearch:
         if len(beyond) < 2 or level > before * self.slope / 2 or level > min(c for _, c in gains):
             return None
         (near, height), (far, far_height) = beyond[0], beyond[-1]
+        if self.has_met_wall and height == math.inf:
+            return None
         # A wall that rises smoothly would be much higher further out.
         is_jump = height > -10 * near * self.slope and height >= far_height * math.sqrt(near / far)
         return (before, near, height) if is_jump and far > 2 * near else None
