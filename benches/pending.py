@@ -41,7 +41,7 @@ def run(pending: int, lost: float, job: Job) -> float:
 
 def main() -> None:
     """Print the costs as a Markdown table."""
-    parser = options(__doc__, [], [1, 2, 3], 5000)
+    parser = options(__doc__, [], range(1, 12), 5000)
     parser.add_argument("--pending", type=int, nargs="+", default=[1, 4, 16, 64])
     parser.add_argument("--lost", type=float, nargs="+", default=[0, 0.2], help="shares of points")
     args = parser.parse_args()

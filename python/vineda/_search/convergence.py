@@ -19,9 +19,10 @@ from vineda._support.arrays import every
 # WIDEST times the size of a variable, since people write huge limits for none.
 FLAT = 1e-13
 TIGHT, WIDEST = 1e-11, 1e4
-# A search will not catch up if its scores spread over less than this share of its gap to the
-# incumbent, and over no more than NARROWED times the spread of the oldest generations kept.
-HOPELESS, NARROWED = 0.1, 0.5
+# A search whose scores spread over less than this share of its gap to the incumbent won't catch up.
+HOPELESS = 0.1
+# It has narrowed once the spread is this share of that in the oldest generations that are kept.
+NARROWED = 0.5
 
 
 @saved
@@ -125,16 +126,15 @@ class Convergence:
         )
 
     def cannot_reach(self, score: float) -> bool:
-        """Whether the search has narrowed on something clearly worse than ``score``.
-
-        On the way to a sharp peak, the spread is tiny at first and then grows.
-        """
+        """Whether the search lies on something clearly worse than ``score``."""
         low, spread = self.recent
-        if not spread < HOPELESS * (low - score):
-            return False
-        return spread <= NARROWED * (
-            max(self.medians[: self.window]) - min(self.bests[: self.window])
-        )
+        return spread < HOPELESS * (low - score)
+
+    @property
+    def has_narrowed(self) -> bool:
+        """On the way to a sharp peak, the spread is tiny at first and then grows."""
+        earliest = max(self.medians[: self.window]) - min(self.bests[: self.window])
+        return self.recent[1] <= NARROWED * earliest
 
 
 def _is_tight(population: Population, space: Space) -> bool:
