@@ -61,6 +61,21 @@ def plateau_and_basin(x):
     return np.square(x[0] * np.exp(-(10 ** x[1]) * times) - 4 * np.exp(-0.3 * times)).sum()
 
 
+@pytest.mark.parametrize("roughness", [0, 0.02])
+def test_a_plateau_is_searched_about_as_well_as_at_random(roughness):
+    """The basin is 4% of the box, so 100 random points find it 98% of the time."""
+
+    def is_found(seed):
+        centre = np.random.default_rng([seed, 1]).uniform(0.2, 0.8, 3)
+
+        def fun(x):
+            return min(np.square(x - centre).sum() / 0.21**2, 1) + roughness * (x.sum() * 1e8 % 1)
+
+        return minimize(fun, [(0, 1)] * 3, seed=seed, max_evals=100, target=0.95).success
+
+    assert np.mean([is_found(seed) for seed in range(20)]) >= 0.8
+
+
 def test_a_basin_that_is_found_late_still_gets_a_descent():
     def capped(x):
         square = ((x - [0.7, -0.4]) ** 2 * [1, 3]).sum()

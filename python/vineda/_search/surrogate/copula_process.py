@@ -33,6 +33,14 @@ class Hyperparameters:
 
     fitted: dict[str, tuple[list[float], int]] = field(default_factory=dict)
 
+    @property
+    def noise_share(self) -> float:
+        """The share of the objective's variance that its last fit took for noise."""
+        if "objective" not in self.fitted:
+            return 0.0
+        *_, signal, noise = self.fitted["objective"][0]
+        return 1 / (1 + math.exp(signal - noise))
+
     def process(
         self, name: str, box: Space, points: Array, values: Array, is_noisy: bool
     ) -> _core.GaussianProcess:

@@ -41,6 +41,11 @@ SAME = 1e-9
 PROBE, STEEPEST = 1e-5, 30
 # After so many results without a gain, half of the points try another option of a choice.
 STALLED = 8
+# So many ties show a plateau.
+FEWEST_TIES = 3
+# Between these shares of noise in the fit, the share of space-filling points rises to the most. The
+# fit gives up to 0.35 on the tables of benches/tuning.py, and 0.5 or more on pure noise.
+NOISE_SHARES, MOST_FILLING = (0.3, 0.5), 0.75
 # A quadratic whose predicted gain is right within this share shows a smooth function too. One that
 # fails rests for so many results.
 PREDICTED, REST = 0.05, 4
@@ -105,6 +110,8 @@ class SurrogateSearch(Strategy):
         if archive.count + len(pending) < DESIGN or not self._has_data:
             return Batch(self._designed(count, rng))
         rows = training_rows(archive, self.task.space, thins=not self.is_noisy)
+        if (chance := self._plateau_chance(rows.population)) and rng.random() < chance:
+            return Batch(self._designed(1, rng))
         if (point := self._in_other_option(rows, pending, rng)) is not None:
             return Batch(point)
         for special in () if self.is_noisy else (self._probed, self._quadratic_minimum):
@@ -164,6 +171,18 @@ class SurrogateSearch(Strategy):
     def _has_data(self) -> bool:
         archive = self.task.context.archive
         return archive.count >= DESIGN // 2 and not archive.is_blind
+
+    def _plateau_chance(self, ranked: Population) -> float:
+        """The chance of a space-filling point. On a plateau, the model would go to the corners.
+
+        An exact plateau shows as ties with the best value, and a rough one as a fit of mere noise.
+        """
+        is_tie = (ranked.values == ranked.values[0]) & (ranked.violations == ranked.violations[0])
+        if (ties := int(is_tie.sum())) >= FEWEST_TIES:
+            return ties / ranked.size
+        if self.is_noisy or self.nfev - self.gained_at < STALLED // 2:
+            return 0.0
+        return float(np.interp(self.hyperparameters.noise_share, NOISE_SHARES, (0, MOST_FILLING)))
 
     def _acquisition(self, box: Space, rows: Rows) -> Acquisition:
         constraints = self.task.context.domain.constraints
