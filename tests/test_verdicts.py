@@ -105,3 +105,20 @@ def test_a_scipy_callback_that_stops_the_run_gives_scipys_status():
 
     result = optimize.minimize(optimize.rosen, [0, 0], method=vineda.scipy_method, callback=stop)
     assert (result.status, result.success) == (99, False)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stall_at_a_wild_point_does_not_blunt_the_rest_of_the_run(seed):
+    """The start is that of NIST's MGH17. Near it, one exponential can be huge."""
+    times = np.arange(0, 330, 10.0)
+
+    def model(b):
+        return b[0] + b[1] * np.exp(-times * b[3]) + b[2] * np.exp(-times * b[4])
+
+    data = model([0.375, 1.94, -1.46, 0.0129, 0.0221])
+    optimizer = vineda.Optimizer(x0=[50, 150, -100, 1, 2], seed=seed, max_evals=4000)
+    with np.errstate(all="ignore"):
+        while not optimizer.stop:
+            points = optimizer.ask()
+            optimizer.tell(points, [np.square(model(b) - data).sum() for b in points])
+    assert optimizer._state.strategy.report.precision.resolution < 1e-9

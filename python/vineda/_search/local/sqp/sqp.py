@@ -17,6 +17,7 @@ from vineda._search.local.sqp.line_search import LineSearch
 from vineda._search.local.sqp.quantisation import Quantisation, quantum
 from vineda._search.local.sqp.steps import MARGIN, rounding_errors
 from vineda._search.models.normal import scaled_model
+from vineda._search.precision import SAME
 from vineda._search.strategy import Batch, Report, Snapshot, Strategy, Task
 from vineda._support.arrays import every, largest
 from vineda._support.checks import Array
@@ -365,19 +366,36 @@ class SQP(Strategy):
         report, model, constraints = self.report, self.model, self.frame.domain.constraints
         self.ending = "stalled" if self.has_met_cliff and ending == "converged" else ending
         self.trial = self.stencil = self.line = None
-        if len(model.multipliers) and self.is_feasible and model.gradients is not None:
-            # A point that uses up an equality's tolerance or the steps' margin has gained nothing.
-            place = self.frame.place(self.point)
-            widths = MARGIN * rounding_errors(self.outputs[1:], model.gradients[1:], place)
-            widths += constraints.tolerance * ~constraints.is_linear + model.quanta / 2
+        if len(model.multipliers) and self.is_feasible:
+            # A point within an equality's tolerance can be better by this much, which is no gain.
+            widths = constraints.tolerance * ~constraints.is_linear + model.quanta / 2
             leeway = float(abs(model.multipliers) @ widths)
             if ending == "converged" or self.gain < leeway:
                 report.precision = report.precision.at_least(4 * leeway)
-        if self.ending == "converged" or self.is_stationary:
-            report.precision = report.precision.at_least(100 * model.grain)
         if self.ending == "converged":
-            report.precision = report.precision.at_least(2 * model.quantum)
+            report.precision = report.precision.at_least(max(2 * model.quantum, 100 * model.grain))
+            report.precision = report.precision.at_least(self._margin_cost)
             converge(self.task, report, Population(self.point[None], self.outputs[:1], np.zeros(1)))
+        elif self.is_stationary:
+            # Further descents can agree on a minimum of 0 only to within the point's rounding.
+            rounding = min(100 * model.grain, report.precision.coarsest)
+            report.precision = report.precision.at_least(rounding)
+
+    @property
+    def _margin_cost(self) -> float:
+        """How much better a point on the limits can be than the steps, which keep inside them.
+
+        It is 0 unless the value is the best, and too near 0 for a relative tolerance to cover that.
+        """
+        model, value = self.model, self.outputs.item(0)
+        if not len(model.multipliers) or model.gradients is None:
+            return 0.0
+        errors = rounding_errors(
+            self.outputs[1:], model.gradients[1:], self.frame.place(self.point)
+        )
+        cost = 4 * MARGIN * float(abs(model.multipliers) @ errors)
+        gap = value - self.task.context.archive.best.values.item(0)
+        return cost if max(gap, SAME * abs(value)) <= cost else 0.0
 
 
 def converge(task: Task, report: Report, here: Population) -> None:
