@@ -122,3 +122,16 @@ def test_a_stall_at_a_wild_point_does_not_blunt_the_rest_of_the_run(seed):
             points = optimizer.ask()
             optimizer.tell(points, [np.square(model(b) - data).sum() for b in points])
     assert optimizer._state.strategy.report.precision.resolution < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_leeway_of_an_equality_in_a_steep_basin_lapses_in_a_better_one(seed):
+    def fun(x):
+        if x[0] > 0:
+            return 1e12 * (1 + np.square(x - [3.1, 1.3, 0.7]).sum())
+        return 100 * (x[1] - (x[0] + 3) ** 2) ** 2 + (x[0] + 2) ** 2 + x[2] ** 4
+
+    curve = optimize.NonlinearConstraint(lambda x: x[1] + 0.01 * x[2] ** 2, 1, 1)
+    options = {"x0": [2, 2, 2], "constraints": curve, "max_evals": 3000, "seed": seed}
+    result = vineda.minimize(fun, [(-5, 5)] * 3, **options)
+    assert (result.success, result.fun < 1e-8) == (True, True)

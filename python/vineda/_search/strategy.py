@@ -86,6 +86,14 @@ class Task:
     # A local search will follow, so end within this share of the first box.
     narrow: float = 0.0
 
+    def _sharpened(self, precision: Precision) -> Precision:
+        """A resolution that was coarsened for the incumbent lapses once that point is beaten."""
+        is_inherited = precision.resolution == self.precision.resolution > precision.coarsest
+        best = self.context.archive.best
+        if is_inherited and self.incumbent and precision.beats(best, self.incumbent):
+            return precision._replace(resolution=precision.coarsest)
+        return precision
+
 
 class Batch(NamedTuple):
     """Points to evaluate. Their rows come back under ``proposer``."""

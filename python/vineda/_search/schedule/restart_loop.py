@@ -149,6 +149,7 @@ class RestartLoop(Strategy):
             self.winner = ended
         has_matched, is_flat = ended.report.has_matched, report.is_plateau(self.best)
         turn = Turn(ended, verdict, self.evals, has_gained, has_matched, is_flat)
+        report.precision = self.task._sharpened(report.precision)
         self.task = replace(self.task, incumbent=self.best, precision=report.precision)
         self.current = self.schedule.after(turn, self.task, rng)
         self.turn, self.evals = self.turn + 1, 0

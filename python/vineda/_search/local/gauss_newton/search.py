@@ -113,7 +113,7 @@ class GaussNewton(Strategy):
             return self.successor.tell(rows, rng)
         report, requests, model = self.report, self.requests, self.model
         report.population = report.selected = rows.population
-        report.precision = report.precision.with_noise(rows.noise)
+        report.precision = self.task._sharpened(report.precision.with_noise(rows.noise))
         self.nfev += rows.size
         if not requests or self.ending:
             return

@@ -113,7 +113,7 @@ class SQP(Strategy):
     def tell(self, rows: Rows, rng: np.random.Generator) -> None:
         report = self.report
         report.population = report.selected = rows.population
-        report.precision = report.precision.with_noise(rows.noise)
+        report.precision = self.task._sharpened(report.precision.with_noise(rows.noise))
         self.nfev += rows.size
         with np.errstate(all="ignore"):
             for requests in self._requests():
@@ -371,31 +371,30 @@ class SQP(Strategy):
             widths = constraints.tolerance * ~constraints.is_linear + model.quanta / 2
             leeway = float(abs(model.multipliers) @ widths)
             if ending == "converged" or self.gain < leeway:
-                report.precision = report.precision.at_least(4 * leeway)
+                self._coarsen(4 * leeway)
         if self.ending == "converged":
-            report.precision = report.precision.at_least(max(2 * model.quantum, 100 * model.grain))
-            report.precision = report.precision.at_least(self._margin_cost)
+            self._coarsen(max(2 * model.quantum, 100 * model.grain, self._margin_cost))
             converge(self.task, report, Population(self.point[None], self.outputs[:1], np.zeros(1)))
         elif self.is_stationary:
             # Further descents can agree on a minimum of 0 only to within the point's rounding.
-            rounding = min(100 * model.grain, report.precision.coarsest)
-            report.precision = report.precision.at_least(rounding)
+            self._coarsen(min(100 * model.grain, report.precision.coarsest))
+
+    def _coarsen(self, resolution: float) -> None:
+        """What limits the precision at a worse point says nothing of the best one."""
+        best = self.task.context.archive.best.values.item(0)
+        if self.outputs.item(0) - best <= max(resolution, SAME * abs(best)):
+            self.report.precision = self.report.precision.at_least(resolution)
 
     @property
     def _margin_cost(self) -> float:
-        """How much better a point on the limits can be than the steps, which keep inside them.
-
-        It is 0 unless the value is the best, and too near 0 for a relative tolerance to cover that.
-        """
-        model, value = self.model, self.outputs.item(0)
+        """How much better a point on the limits can be than the steps, which keep inside them."""
+        model = self.model
         if not len(model.multipliers) or model.gradients is None:
             return 0.0
         errors = rounding_errors(
             self.outputs[1:], model.gradients[1:], self.frame.place(self.point)
         )
-        cost = 4 * MARGIN * float(abs(model.multipliers) @ errors)
-        gap = value - self.task.context.archive.best.values.item(0)
-        return cost if max(gap, SAME * abs(value)) <= cost else 0.0
+        return 4 * MARGIN * float(abs(model.multipliers) @ errors)
 
 
 def converge(task: Task, report: Report, here: Population) -> None:
