@@ -9,9 +9,22 @@ const POINTS_PER_CHECK: usize = 256;
 
 /// Whether a member of `front`, which is in lexicographic order, dominates the later `point`.
 fn is_dominated(front: &[&[f64]], point: &[f64]) -> bool {
-    // With two objectives, the last member has the least second one.
-    let rivals = if point.len() == 2 { 1 } else { front.len() };
-    front.iter().rev().take(rivals).any(|&rival| weakly_dominates(rival, point) && rival != point)
+    // A constant length lets the compiler unroll the comparison.
+    match point.len() {
+        // The last member has the least second objective.
+        2 => any_dominates(2, &front[front.len().saturating_sub(1)..], point),
+        3 => any_dominates(3, front, point),
+        4 => any_dominates(4, front, point),
+        5 => any_dominates(5, front, point),
+        6 => any_dominates(6, front, point),
+        dim => any_dominates(dim, front, point),
+    }
+}
+
+#[inline(always)]
+fn any_dominates(dim: usize, rivals: &[&[f64]], point: &[f64]) -> bool {
+    let point = &point[..dim];
+    rivals.iter().rev().any(|&rival| weakly_dominates(&rival[..dim], point) && rival != point)
 }
 
 /// Each point's front, from 0: efficient non-dominated sort with binary search (Zhang and others,

@@ -71,14 +71,32 @@ pub(super) fn exclusive<'a>(
     most: usize,
     watch: &Watch,
 ) -> Result<f64> {
-    let mut overlaps = Vec::new();
+    // A constant length lets the compiler unroll the loops over the objectives.
+    match own.len() {
+        3 => exclusive_in(3, own, others, most, watch),
+        4 => exclusive_in(4, own, others, most, watch),
+        5 => exclusive_in(5, own, others, most, watch),
+        6 => exclusive_in(6, own, others, most, watch),
+        dim => exclusive_in(dim, own, others, most, watch),
+    }
+}
+
+#[inline(always)]
+fn exclusive_in<'a>(
+    dim: usize,
+    own: &[f64],
+    others: impl Iterator<Item = &'a [f64]>,
+    most: usize,
+    watch: &Watch,
+) -> Result<f64> {
+    let (own, mut overlaps) = (&own[..dim], Vec::with_capacity(dim * others.size_hint().0));
     for other in others {
-        if weakly_dominates(own, other) {
+        if weakly_dominates(own, &other[..dim]) {
             return Ok(0.0);
         }
-        overlaps.extend(own.iter().zip(other).map(|(a, b)| a.min(*b)));
+        overlaps.extend(own.iter().zip(&other[..dim]).map(|(&a, &b)| if a < b { a } else { b }));
     }
-    let mut left: Vec<_> = overlaps.chunks_exact(own.len()).map(|one| (size(one), one)).collect();
+    let mut left: Vec<_> = overlaps.chunks_exact(dim).map(|one| (size(one), one)).collect();
     if left.len() > WATCHED {
         watch.check()?;
     }
@@ -86,7 +104,7 @@ pub(super) fn exclusive<'a>(
     while kept.len() < most
         && let Some(&(_, largest)) = left.iter().max_by(|a, b| a.0.total_cmp(&b.0))
     {
-        left.retain(|(_, one)| !weakly_dominates(one, largest));
+        left.retain(|(_, one)| !weakly_dominates(&one[..dim], &largest[..dim]));
         kept.push(largest);
     }
     Ok((size(own) - union(&mut kept, watch)?).max(0.0))
