@@ -16,7 +16,6 @@ from vineda._run.local_search import LocalSearchPart
 from vineda._search.eda import Operators
 from vineda._search.methods import EDA
 from vineda._search.precision import Precision
-from vineda._search.schedule.portfolio import Portfolio
 from vineda._search.stopping import Limits
 from vineda._search.strategy import Context, Task
 
@@ -49,8 +48,6 @@ class State:
             method.selection,
             method.probe_bounds,
             method._search_rules,
-            # Seeded runs with plain `Restarts` stay as released.
-            isinstance(method.restarts, Portfolio),
         )
         polytope = domain.polytope if method.project else domain.kept_polytope
         new_eda, is_size_given = partial(method._eda, self.operators), bool(method.population)

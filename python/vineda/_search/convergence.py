@@ -130,9 +130,14 @@ class Convergence:
         low, spread = self.recent
         return spread < HOPELESS * (low - score)
 
-    @property
-    def has_narrowed(self) -> bool:
-        """On the way to a sharp peak, the spread is tiny at first and then grows."""
+
+@saved
+class PatientConvergence(Convergence):
+    """Gives up only once it has narrowed. On the way to a sharp peak, a tiny spread still grows."""
+
+    def cannot_reach(self, score: float) -> bool:
+        if not super().cannot_reach(score):
+            return False
         earliest = max(self.medians[: self.window]) - min(self.bests[: self.window])
         return self.recent[1] <= NARROWED * earliest
 

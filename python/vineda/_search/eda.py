@@ -30,8 +30,6 @@ class Operators(NamedTuple):
     probes_bounds: bool
     # The rules that end one search among restarts.
     stopping: list[Stopping]
-    # Whether a search that is far behind goes on until it has narrowed.
-    awaits_narrowing: bool
 
 
 @dataclass(eq=False)
@@ -99,9 +97,7 @@ class EDALoop(Strategy):
         if (own := self.model.verdict()) or not self.model.converges:
             return own
         rules, nfev = self.operators.stopping, self.generations.nfev
-        verdict = self.convergence.verdict(self.task, self.report, rules, nfev)
-        is_early = verdict == "hopeless" and not self.convergence.has_narrowed
-        return None if is_early and self.operators.awaits_narrowing else verdict
+        return self.convergence.verdict(self.task, self.report, rules, nfev)
 
     def snapshot(self) -> Snapshot:
         return self.model.snapshot()

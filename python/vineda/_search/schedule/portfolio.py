@@ -7,6 +7,8 @@ import numpy as np
 
 from vineda._archive.population import Population
 from vineda._problem.box import Space
+from vineda._search.convergence import PatientConvergence
+from vineda._search.eda import EDALoop
 from vineda._search.local.integer_quadratic import IntegerQuadratic
 from vineda._search.local.neighbourhood_search import FEW_LEVELS, NeighbourhoodSearch
 from vineda._search.proposer import Proposer
@@ -170,7 +172,10 @@ class PortfolioSchedule(Ledger):
         """Where descents work, the model leaves the last steps to them."""
         if self.can_descend and self.smoothness > 0 and not task.may_crawl:
             task = replace(task, narrow=self.narrow)
-        return super().eda(task)
+        search = super().eda(task)
+        assert isinstance(search, EDALoop)
+        search.convergence = PatientConvergence.of(task)
+        return search
 
     @property
     def end(self) -> Population | None:

@@ -12,13 +12,17 @@ from vineda._support.checks import Array
 # It takes this many points per term, and is trusted if it predicts each from the others within this
 # share of their spread. Up to so many variables have products among the terms.
 POINTS_PER_TERM, TRUSTED, MOST_CROSSED = 1.5, 0.1, 12
+# Larger values are left out, since their squares would overflow.
+HUGE = 1e150
 
 
 def fitted_minimum(ranked: Population, box: Space) -> tuple[Array, float] | None:
     """The lowest point of a fit that can be trusted, and the gain that the fit expects there."""
+    if not abs(ranked.values[0]) < HUGE:
+        return None
     best, moved = ranked.points[0], np.setdiff1d(box.free, box.choices)
     is_alike = (ranked.points[:, box.choices] == best[box.choices]).all(axis=1)
-    points, values, _ = ranked.take(is_alike & (abs(ranked.values) < 1e150))
+    points, values, _ = ranked.take(is_alike & (abs(ranked.values) < HUGE))
     moved = moved[np.ptp(points[:, moved], axis=0) > 0] if len(points) else moved[:0]
     steps, dim = (points - best)[:, moved] / box.width[moved], len(moved)
     order = (steps * steps).sum(axis=1).argsort(kind="stable")
