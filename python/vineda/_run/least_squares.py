@@ -1,6 +1,5 @@
 """Fits by least squares: `minimize` on residuals, and then the differences for a covariance."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from vineda._problem.domain import SearchBounds
 from vineda._problem.residuals import SumOfSquares
 from vineda._run.fit import Fit
-from vineda._run.minimize import minimize, optimize
+from vineda._run.minimize import check_keywords, optimize
 from vineda._run.optimizer import Optimizer
 from vineda._search.local.gauss_newton.jacobian import CentralDifferences
 from vineda._search.local.sqp.frame import Frame
@@ -63,8 +62,7 @@ def least_squares(
     (True, [4.06, 0.31], [0.048, 0.008])
     """
     reader = SumOfSquares.of(weights, loss, f_scale)
-    for name in options.keys() - inspect.signature(minimize).parameters.keys():
-        raise TypeError(f"least_squares has no keyword {name!r}; it takes those of minimize")
+    check_keywords("least_squares", options)
     fit = optimize("min", fun, bounds=bounds, kind=Fitting, _reader=reader, **options)
     assert isinstance(fit, Fit)
     return fit

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any, ParamSpec
@@ -167,6 +167,12 @@ def maximize(*arguments: Any, **keywords: Any) -> Result:
     bound = inspect.signature(minimize).bind(*arguments, **keywords)
     bound.apply_defaults()
     return optimize("max", **bound.arguments)
+
+
+def check_keywords(function: str, options: Iterable[str]) -> None:
+    """For a function that passes its other keywords on, as those of `minimize`."""
+    for name in set(options) - inspect.signature(minimize).parameters.keys():
+        raise TypeError(f"{function} has no keyword {name!r}; it takes those of minimize")
 
 
 def optimize(

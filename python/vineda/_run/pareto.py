@@ -1,6 +1,5 @@
 """Several objectives on the one loop: `pareto`, and its ask and tell."""
 
-import inspect
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,9 +16,9 @@ from vineda._problem.objectives import UNNAMED, Objectives, Senses
 from vineda._problem.outputs import Outputs
 from vineda._problem.results import Evaluated
 from vineda._run.front import Front
-from vineda._run.minimize import minimize, optimize
+from vineda._run.minimize import check_keywords, optimize
 from vineda._run.optimizer import Optimizer
-from vineda._run.verdict import FAILURES, INTERRUPTIONS
+from vineda._run.verdict import FAILURES, INTERRUPTIONS, failures_remark
 from vineda._search.front.ranked_eda import ParetoRanking
 from vineda._search.front.schedule import FrontPortfolio
 from vineda._search.methods import EDA, METHODS, read_method
@@ -72,8 +71,7 @@ def pareto(
     >>> front.fun[[0, -1]].round(2).tolist()
     [[1.0, 1.0], [6.0, 54.0]]
     """
-    for name in options.keys() - inspect.signature(minimize).parameters.keys():
-        raise TypeError(f"pareto has no keyword {name!r}; it takes those of minimize")
+    check_keywords("pareto", options)
     options |= {"objectives": objectives, "max_points": max_points}
     front = optimize("min", fun, bounds=bounds, kind=ParetoOptimizer, **options)
     assert isinstance(front, Front)
@@ -161,10 +159,7 @@ class ParetoOptimizer(Optimizer):
             message += " The front is empty: no feasible point had finite objectives."
         if size > self._max_points:
             message += f" It is thinned from {size:,} points to max_points."
-        if archive.nfail:
-            message += f" {archive.nfail:,} of {archive.nfev:,} evaluations failed"
-            message += f", the first with: {archive.first_error}"
-        return message
+        return message + failures_remark(archive)
 
     def _check_results(self, told: Evaluated) -> None:
         self._archive.residuals(told.outputs, len(told.values))

@@ -2,6 +2,7 @@
 
 import math
 
+from vineda._archive.archive import Archive
 from vineda._run.state import State
 from vineda._search.stopping import MESSAGES
 
@@ -70,7 +71,11 @@ def judged(state: State, stop: str | None) -> tuple[bool, str]:
         message += (
             f": fun is a mean with a standard error of {error:.2g}." if noise.estimate else "."
         )
-    if archive.nfail:
-        message += f" {archive.nfail:,} of {archive.nfev:,} evaluations failed"
-        message += f", the first with: {archive.first_error}"
-    return bool(success), message
+    return bool(success), message + failures_remark(archive)
+
+
+def failures_remark(archive: Archive) -> str:
+    if not archive.nfail:
+        return ""
+    count = f"{archive.nfail:,} of {archive.nfev:,} evaluations failed"
+    return f" {count}, the first with: {archive.first_error}"

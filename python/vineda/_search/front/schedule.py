@@ -21,7 +21,7 @@ from vineda._search.models.refit import Refit
 from vineda._search.proposer import Proposer
 from vineda._search.schedule.adapters import AsProposer
 from vineda._search.strategy import Batch, Report, Snapshot, Strategy, Task
-from vineda._search.surrogate.candidates import first_design
+from vineda._search.surrogate.candidates import next_of_design
 from vineda._search.surrogate.search import MOST_VARIABLES
 from vineda._support.checks import Array
 
@@ -153,9 +153,5 @@ class FrontSearch(Strategy):
         self.progress.observe(self.elite, context, self.report)
 
     def _designed(self, count: int, rng: np.random.Generator) -> Array:
-        context = self.task.context
-        if self.design is None or not len(self.design):
-            is_first = not context.archive.issued
-            self.design = first_design(max(count, DESIGN), context.domain.likely, is_first, rng)
-        points, self.design = self.design[:count], self.design[count:]
-        return context.repaired(points)
+        points, self.design = next_of_design(self.design, count, DESIGN, self.task.context, rng)
+        return points

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from vineda._problem.box import Space
+from vineda._search.strategy import Context
 from vineda._support.checks import Array
 
 # Each round tries so many points around so many parents, with one of these spreads in boxes. The
@@ -27,6 +28,16 @@ def first_design(count: int, box: Space, has_centre: bool, rng: np.random.Genera
         ordered, centre = np.setdiff1d(box.free, box.choices), box.init_lower + box.width / 2
         design[0, ordered] = (centre + (design[0] - centre) / 10)[ordered]
     return design
+
+
+def next_of_design(
+    left: Array | None, count: int, size: int, context: Context, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Up to ``count`` points, and those left. A new design has at least ``size`` points."""
+    if left is None or not len(left):
+        is_first = not context.archive.issued
+        left = first_design(max(count, size), context.domain.likely, is_first, rng)
+    return context.repaired(left[:count]), left[count:]
 
 
 def promising(

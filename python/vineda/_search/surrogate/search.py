@@ -15,7 +15,7 @@ from vineda._problem.box import Space
 from vineda._search.local.sqp.quantisation import quantum
 from vineda._search.models.normal import normal_model
 from vineda._search.strategy import Batch, Context, Report, Snapshot, Strategy, Task
-from vineda._search.surrogate.candidates import first_design, latin_hypercube, promising
+from vineda._search.surrogate.candidates import latin_hypercube, next_of_design, promising
 from vineda._search.surrogate.copula_process import Acquisition, Hyperparameters, scaled
 from vineda._search.surrogate.quadratic import fitted_minimum
 from vineda._support.checks import Array
@@ -195,12 +195,8 @@ class SurrogateSearch(Strategy):
         )
 
     def _designed(self, count: int, rng: np.random.Generator) -> Array:
-        box = self.task.space
-        if self.design is None or not len(self.design):
-            is_first = not self.task.context.archive.issued
-            self.design = first_design(max(count, DESIGN), box, is_first, rng)
-        points, self.design = self.design[:count], self.design[count:]
-        return self.task.context.repaired(points)
+        points, self.design = next_of_design(self.design, count, DESIGN, self.task.context, rng)
+        return points
 
     def _improving(
         self, box: Space, rows: Rows, pending: Array, count: int, rng: np.random.Generator

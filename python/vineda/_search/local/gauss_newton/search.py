@@ -230,13 +230,13 @@ class GaussNewton(Strategy):
             self._set_out()
 
     def _set_out(self) -> None:
-        model = self.model
+        model, least_gain = self.model, self._slack / 16
         self.plan, self.trials = model.step(), []
-        if self.plan.gain <= self._slack / 16 and model.order == 2 and not self.failures:
+        if self.plan.gain <= least_gain and model.order == 2 and not self.failures:
             # The gain lies far outside the region, as for a line through dates near 1e9.
             self.plan = model.undamped_step()
         trial = model.frame.moved(model.point, self.plan.step[None])
-        is_worth = self.plan.gain > self._slack / 16 and (trial != model.point).any()
+        is_worth = self.plan.gain > least_gain and (trial != model.point).any()
         if is_worth and self.failures < MOST_FAILURES:
             self._request(trial)
         elif model.order < 2:
